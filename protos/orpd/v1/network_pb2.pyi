@@ -1,0 +1,149 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class BusKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    BUS_KIND_UNSPECIFIED: _ClassVar[BusKind]
+    BUS_KIND_LOAD: _ClassVar[BusKind]
+    BUS_KIND_GENERATOR: _ClassVar[BusKind]
+    BUS_KIND_SLACK: _ClassVar[BusKind]
+    BUS_KIND_ISOLATED: _ClassVar[BusKind]
+BUS_KIND_UNSPECIFIED: BusKind
+BUS_KIND_LOAD: BusKind
+BUS_KIND_GENERATOR: BusKind
+BUS_KIND_SLACK: BusKind
+BUS_KIND_ISOLATED: BusKind
+
+class Network(_message.Message):
+    __slots__ = ("base_mva", "buses", "generators", "branches", "tap_changers", "switched_shunts", "assume_controls")
+    BASE_MVA_FIELD_NUMBER: _ClassVar[int]
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    GENERATORS_FIELD_NUMBER: _ClassVar[int]
+    BRANCHES_FIELD_NUMBER: _ClassVar[int]
+    TAP_CHANGERS_FIELD_NUMBER: _ClassVar[int]
+    SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
+    ASSUME_CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    base_mva: float
+    buses: _containers.RepeatedCompositeFieldContainer[Bus]
+    generators: _containers.RepeatedCompositeFieldContainer[Generator]
+    branches: _containers.RepeatedCompositeFieldContainer[Branch]
+    tap_changers: _containers.RepeatedCompositeFieldContainer[TapChanger]
+    switched_shunts: _containers.RepeatedCompositeFieldContainer[SwitchedShunt]
+    assume_controls: bool
+    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Iterable[_Union[Bus, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[Generator, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[Branch, _Mapping]]] = ..., tap_changers: _Optional[_Iterable[_Union[TapChanger, _Mapping]]] = ..., switched_shunts: _Optional[_Iterable[_Union[SwitchedShunt, _Mapping]]] = ..., assume_controls: _Optional[bool] = ...) -> None: ...
+
+class Bus(_message.Message):
+    __slots__ = ("id", "name", "kind", "load_mw", "load_mvar", "shunt_mw", "shunt_mvar", "voltage_pu", "angle_deg", "base_kv", "min_voltage_pu", "max_voltage_pu")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    LOAD_MW_FIELD_NUMBER: _ClassVar[int]
+    LOAD_MVAR_FIELD_NUMBER: _ClassVar[int]
+    SHUNT_MW_FIELD_NUMBER: _ClassVar[int]
+    SHUNT_MVAR_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_DEG_FIELD_NUMBER: _ClassVar[int]
+    BASE_KV_FIELD_NUMBER: _ClassVar[int]
+    MIN_VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    MAX_VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    name: str
+    kind: BusKind
+    load_mw: float
+    load_mvar: float
+    shunt_mw: float
+    shunt_mvar: float
+    voltage_pu: float
+    angle_deg: float
+    base_kv: float
+    min_voltage_pu: float
+    max_voltage_pu: float
+    def __init__(self, id: _Optional[int] = ..., name: _Optional[str] = ..., kind: _Optional[_Union[BusKind, str]] = ..., load_mw: _Optional[float] = ..., load_mvar: _Optional[float] = ..., shunt_mw: _Optional[float] = ..., shunt_mvar: _Optional[float] = ..., voltage_pu: _Optional[float] = ..., angle_deg: _Optional[float] = ..., base_kv: _Optional[float] = ..., min_voltage_pu: _Optional[float] = ..., max_voltage_pu: _Optional[float] = ...) -> None: ...
+
+class Generator(_message.Message):
+    __slots__ = ("bus", "name", "p_mw", "q_mvar", "voltage_pu", "min_q_mvar", "max_q_mvar", "min_p_mw", "max_p_mw", "out_of_service", "remote_bus")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    MIN_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    MAX_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    MIN_P_MW_FIELD_NUMBER: _ClassVar[int]
+    MAX_P_MW_FIELD_NUMBER: _ClassVar[int]
+    OUT_OF_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_BUS_FIELD_NUMBER: _ClassVar[int]
+    bus: int
+    name: str
+    p_mw: float
+    q_mvar: float
+    voltage_pu: float
+    min_q_mvar: float
+    max_q_mvar: float
+    min_p_mw: float
+    max_p_mw: float
+    out_of_service: bool
+    remote_bus: int
+    def __init__(self, bus: _Optional[int] = ..., name: _Optional[str] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., voltage_pu: _Optional[float] = ..., min_q_mvar: _Optional[float] = ..., max_q_mvar: _Optional[float] = ..., min_p_mw: _Optional[float] = ..., max_p_mw: _Optional[float] = ..., out_of_service: _Optional[bool] = ..., remote_bus: _Optional[int] = ...) -> None: ...
+
+class Admittance(_message.Message):
+    __slots__ = ("g_pu", "b_pu")
+    G_PU_FIELD_NUMBER: _ClassVar[int]
+    B_PU_FIELD_NUMBER: _ClassVar[int]
+    g_pu: float
+    b_pu: float
+    def __init__(self, g_pu: _Optional[float] = ..., b_pu: _Optional[float] = ...) -> None: ...
+
+class Branch(_message.Message):
+    __slots__ = ("from_bus", "to_bus", "name", "r_pu", "x_pu", "from_shunt", "to_shunt", "magnetising", "ratio", "shift_deg", "rating_mva", "out_of_service")
+    FROM_BUS_FIELD_NUMBER: _ClassVar[int]
+    TO_BUS_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    R_PU_FIELD_NUMBER: _ClassVar[int]
+    X_PU_FIELD_NUMBER: _ClassVar[int]
+    FROM_SHUNT_FIELD_NUMBER: _ClassVar[int]
+    TO_SHUNT_FIELD_NUMBER: _ClassVar[int]
+    MAGNETISING_FIELD_NUMBER: _ClassVar[int]
+    RATIO_FIELD_NUMBER: _ClassVar[int]
+    SHIFT_DEG_FIELD_NUMBER: _ClassVar[int]
+    RATING_MVA_FIELD_NUMBER: _ClassVar[int]
+    OUT_OF_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    from_bus: int
+    to_bus: int
+    name: str
+    r_pu: float
+    x_pu: float
+    from_shunt: Admittance
+    to_shunt: Admittance
+    magnetising: Admittance
+    ratio: float
+    shift_deg: float
+    rating_mva: float
+    out_of_service: bool
+    def __init__(self, from_bus: _Optional[int] = ..., to_bus: _Optional[int] = ..., name: _Optional[str] = ..., r_pu: _Optional[float] = ..., x_pu: _Optional[float] = ..., from_shunt: _Optional[_Union[Admittance, _Mapping]] = ..., to_shunt: _Optional[_Union[Admittance, _Mapping]] = ..., magnetising: _Optional[_Union[Admittance, _Mapping]] = ..., ratio: _Optional[float] = ..., shift_deg: _Optional[float] = ..., rating_mva: _Optional[float] = ..., out_of_service: _Optional[bool] = ...) -> None: ...
+
+class TapChanger(_message.Message):
+    __slots__ = ("branch", "ratios", "first_position")
+    BRANCH_FIELD_NUMBER: _ClassVar[int]
+    RATIOS_FIELD_NUMBER: _ClassVar[int]
+    FIRST_POSITION_FIELD_NUMBER: _ClassVar[int]
+    branch: int
+    ratios: _containers.RepeatedScalarFieldContainer[float]
+    first_position: int
+    def __init__(self, branch: _Optional[int] = ..., ratios: _Optional[_Iterable[float]] = ..., first_position: _Optional[int] = ...) -> None: ...
+
+class SwitchedShunt(_message.Message):
+    __slots__ = ("bus", "levels_mvar", "continuous")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    LEVELS_MVAR_FIELD_NUMBER: _ClassVar[int]
+    CONTINUOUS_FIELD_NUMBER: _ClassVar[int]
+    bus: int
+    levels_mvar: _containers.RepeatedScalarFieldContainer[float]
+    continuous: bool
+    def __init__(self, bus: _Optional[int] = ..., levels_mvar: _Optional[_Iterable[float]] = ..., continuous: _Optional[bool] = ...) -> None: ...
