@@ -1,0 +1,24 @@
+"""Bhattacharyya, Goswami and Bansal, J. Electrical Systems, section 2.2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer_client.algorithms.interface import parameter
+from optimizer_client.algorithms.swarm import Swarm
+
+
+@dataclass(kw_only=True)
+class Pso(Swarm):
+    summary = "Particle swarm with falling inertia (Bhattacharyya et al.)"
+
+    population: int = parameter(20, 2)
+    generations: int = parameter(500, 1)
+    c1: float = parameter(2.0)
+    c2: float = parameter(2.0)
+    w_max: float = parameter(0.9)
+    w_min: float = parameter(0.4)
+
+    def velocity(self) -> np.ndarray:
+        w = self.inertia(self.w_max, self.w_min)  # eq. 11
+        return w * self.v + self.pull(self.c1, self.p) + self.pull(self.c2, self.g)  # eq. 10
