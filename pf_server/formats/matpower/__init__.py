@@ -1,0 +1,1 @@
+"""MATPOWER cases: .m text, which is evaluated and never run, and .mat files."""

@@ -1,0 +1,185 @@
+"""Writes a `Case` as a MATPOWER version 2 .m file."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from pf_server.case import Case
+from pf_server.formats.matpower import columns as col
+from pf_server.formats.matpower.script import Value
+from pf_server.formats.matpower.tables import RESULT_FIELDS, MatpowerSource, bus_rows, table
+from pf_server.formats.text import exact, listed, printable
+
+_HEADINGS = {
+    "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
+    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
+    col.BRANCH_SHUNTS: "row fbus tbus Gmag Bmag Gfrom Bfrom Gto Bto GsFrom BsFrom GsTo BsTo",
+}
+
+
+def write_matpower(case: Case, name: str) -> tuple[bytes, tuple[str, ...]]:
+    source = case.source
+    fields = _kept_fields(source) if isinstance(source, MatpowerSource) else _new_fields(case)
+    bus, gen, branch = (table(fields, key) for key in ("bus", "gen", "branch"))
+    _put_dispatch(case, bus, gen, branch)
+    shunts = _fold_branch_shunts(case, bus, branch)
+    fields |= {"bus": bus, "gen": gen, "branch": branch}
+    if shunts.size:
+        fields[col.BRANCH_SHUNTS] = shunts
+    lines = [f"function mpc = {_function_name(name)}"]
+    lines.append(f"% Written by orpd from {_plain(case.name)}.")
+    lines.extend(_assignments("mpc", fields))
+    return "\n".join([*lines, ""]).encode(errors="replace"), tuple(_warnings(case, shunts))
+
+
+def _function_name(name: str) -> str:
+    name = re.sub(r"[^A-Za-z0-9_]", "_", name)
+    return (name if name[:1].isalpha() else f"case_{name}")[:63]
+
+
+def _plain(text: str) -> str:
+    """Text for a comment. Some readers search comments too for `mpc.field =`."""
+    return printable(text).replace("=", " ")
+
+
+def _kept_fields(source: MatpowerSource) -> dict[str, Value]:
+    dropped = RESULT_FIELDS | {"version", col.BRANCH_SHUNTS}
+    fields: dict[str, Value] = {"version": "2"}
+    fields |= {key: value for key, value in source.fields.items() if key not in dropped}
+    gen, branch = table(fields, "gen"), table(fields, "branch")
+    if str(source.fields.get("version", "1")) == "1" and gen.shape[1] < 21:
+        gen = gen[:, :10]  # version 1 has results where version 2 has further data
+        branch = branch if branch.shape[1] == 13 else branch[:, :11]
+    fields["gen"] = np.pad(gen, ((0, 0), (0, max(21 - gen.shape[1], 0))))
+    fields["branch"] = np.pad(branch, ((0, 0), (0, max(13 - branch.shape[1], 0))))
+    return fields
+
+
+def _new_fields(case: Case) -> dict[str, Value]:
+    buses, units, branches = case.buses, case.generators, case.branches
+    bus = np.zeros((len(buses.id), 13))
+    bus[:, [col.BUS_AREA, col.ZONE]] = 1
+    bus[:, [col.BUS_I, col.BUS_TYPE, col.PD, col.QD, col.BASE_KV]] = np.transpose(
+        [buses.id, buses.kind, buses.load_mw, buses.load_mvar, buses.base_kv]
+    )
+    gen = np.zeros((len(units.bus), 21))
+    gen[:, col.MBASE] = case.base_mva
+    gen[:, [col.GEN_BUS, col.GEN_STATUS]] = np.transpose([units.bus, units.in_service])
+    branch = np.zeros((len(branches.r_pu), 13))
+    branch[:, [col.ANGMIN, col.ANGMAX]] = -360, 360
+    branch[:, [col.F_BUS, col.T_BUS, col.BR_R, col.BR_X]] = np.transpose(
+        [branches.from_bus, branches.to_bus, branches.r_pu, branches.x_pu]
+    )
+    branch[:, [col.RATE_A, col.SHIFT, col.BR_STATUS]] = np.transpose(
+        [branches.rating_mva, branches.shift_deg, branches.in_service]
+    )
+    branch[[changer.branch for changer in case.tap_changers or ()], col.TAP] = 1
+    even = branches.from_shunt_pu.imag == branches.to_shunt_pu.imag
+    branch[even, col.BR_B] = 2 * branches.from_shunt_pu.imag[even]
+    fields: dict[str, Value] = {"version": "2", "baseMVA": np.array([[case.base_mva]])}
+    fields |= {"bus": bus, "gen": gen, "branch": branch}
+    for key, names in (("bus", buses.name), ("gen", units.name), ("branch", branches.name)):
+        if any(names):
+            fields[f"{key}_name"] = [[name] for name in names]
+    return fields
+
+
+def _put_dispatch(case: Case, bus: np.ndarray, gen: np.ndarray, branch: np.ndarray) -> None:
+    buses, units, ratio = case.buses, case.generators, case.branches.ratio
+    bus[:, [col.GS, col.BS, col.VM, col.VA]] = np.transpose(
+        [buses.shunt_mw, buses.shunt_mvar, buses.voltage_pu, buses.angle_deg]
+    )
+    bus[:, [col.VMIN, col.VMAX]] = np.transpose([buses.min_voltage_pu, buses.max_voltage_pu])
+    terminal_pu = buses.voltage_pu[bus_rows(buses, units.bus, "gen")]
+    gen[:, col.VG] = np.where(units.regulated_bus == units.bus, units.voltage_pu, terminal_pu)
+    gen[:, [col.PG, col.PMIN, col.PMAX]] = np.transpose(
+        [units.p_mw, units.min_p_mw, units.max_p_mw]
+    )
+    gen[:, [col.QG, col.QMIN, col.QMAX]] = np.transpose(
+        [units.q_mvar, units.min_q_mvar, units.max_q_mvar]
+    )
+    branch[:, col.TAP] = np.where((ratio == 1) & (branch[:, col.TAP] == 0), 0, ratio)
+    if branch.shape[1] > col.QT:
+        branch[:, [col.PF, col.QF, col.PT, col.QT]] = _flows(case)
+
+
+def _flows(case: Case) -> np.ndarray:
+    """A file that was saved with its flows gets those of the new state."""
+    buses, branches = case.buses, case.branches
+    voltage = buses.voltage_pu * np.exp(1j * np.radians(buses.angle_deg))
+    near, far = (
+        voltage[bus_rows(buses, e, "branch")] for e in (branches.from_bus, branches.to_bus)
+    )
+    inner = near / (branches.ratio * np.exp(1j * np.radians(branches.shift_deg)))
+    impedance = branches.r_pu + 1j * branches.x_pu
+    series = (inner - far) / np.where(impedance == 0, np.inf, impedance)
+    sent = inner * (series + inner * branches.from_shunt_pu).conj()
+    received = far * (far * branches.to_shunt_pu - series).conj()
+    flows = np.transpose([sent.real, sent.imag, received.real, received.imag])
+    return flows * case.base_mva * branches.in_service[:, None]
+
+
+def _fold_branch_shunts(case: Case, bus: np.ndarray, branch: np.ndarray) -> np.ndarray:
+    """Adds to the buses what BR_B cannot hold. Returns the table that undoes this."""
+    branches, charging = case.branches, 0.5j * branch[:, col.BR_B]
+    parts = [branches.magnetising_pu, branches.from_shunt_pu - charging]
+    parts.append(branches.to_shunt_pu - charging)
+    rows = np.flatnonzero(np.any(np.array(parts) != 0, axis=0))
+    ends = [bus_rows(case.buses, end, "branch") for end in (branches.from_bus, branches.to_bus)]
+    live = branches.in_service & (case.buses.kind[ends] != 4).all(axis=0)
+    parts.append((parts[0] + parts[1] / branches.ratio**2) * case.base_mva * live)
+    parts.append(parts[2] * case.base_mva * live)
+    for end, part in zip(ends, parts[3:], strict=True):
+        np.add.at(bus[:, col.GS], end[rows], part[rows].real)
+        np.add.at(bus[:, col.BS], end[rows], part[rows].imag)
+    values = np.ascontiguousarray(np.transpose(parts)[rows]).view(float)
+    return np.column_stack([rows + 1, branches.from_bus[rows], branches.to_bus[rows], values])
+
+
+def _warnings(case: Case, shunts: np.ndarray) -> Iterator[str]:
+    units, branches = case.generators, case.branches
+    if case.tap_changers or case.switched_shunts:
+        yield "MATPOWER cannot carry tap positions or shunt steps: only present values are saved"
+    remote = units.bus[(units.regulated_bus != units.bus) & units.in_service]
+    if remote.size:
+        yield (
+            "MATPOWER cannot carry remote regulation: units hold their own solved voltage at bus "
+            + listed(remote)
+        )
+    if shunts.size:
+        yield (
+            "MATPOWER cannot carry magnetising admittance or uneven line shunts, so they are added "
+            "to the bus shunts. The flow is the same, but other programs will not count their MW "
+            f"as loss: branch {listed(f'{row[1]:.0f}-{row[2]:.0f}' for row in shunts)}"
+        )
+    closed = np.flatnonzero((branches.r_pu == 0) & (branches.x_pu == 0) & branches.in_service)
+    if closed.size:
+        ends = listed(f"{branches.from_bus[row]}-{branches.to_bus[row]}" for row in closed)
+        yield f"closed switches are saved with zero impedance, which MATPOWER cannot solve: {ends}"
+
+
+def _assignments(name: str, value: Value) -> Iterator[str]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _assignments(f"{name}.{key}", inner)
+    elif isinstance(value, str) or (isinstance(value, np.ndarray) and value.size == 1):
+        yield f"{name} = {_cell(value)};"
+    elif isinstance(value, list):
+        yield f"{name} = {{"
+        yield from ("\t" + "\t".join(map(_cell, row)) + ";" for row in value)
+        yield "};"
+    else:
+        if heading := _HEADINGS.get(name.removeprefix("mpc.")):
+            yield "%\t" + heading.replace(" ", "\t")
+        yield f"{name} = ["
+        yield from ("\t" + "\t".join(map(exact, row)) + ";" for row in value.tolist())
+        yield "];"
+
+
+def _cell(value: str | np.ndarray) -> str:
+    if isinstance(value, str):
+        return "'" + printable(value).replace("'", "''") + "'"
+    text = "; ".join(" ".join(map(exact, row)) for row in value.tolist())
+    return text if value.size == 1 else f"[{text}]"
