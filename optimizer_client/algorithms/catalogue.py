@@ -9,15 +9,35 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+from optimizer_client.algorithms.bee_colony import Abc
+from optimizer_client.algorithms.ca import Ca
+from optimizer_client.algorithms.cdpso import Cdpso
+from optimizer_client.algorithms.cfpso import Cfpso
 from optimizer_client.algorithms.configuration import suggestion
+from optimizer_client.algorithms.csabc import Csabc
+from optimizer_client.algorithms.de import De
+from optimizer_client.algorithms.fuzzy_pso import FuzzyPso
+from optimizer_client.algorithms.ga import Ga
+from optimizer_client.algorithms.gpac import Gpac
 from optimizer_client.algorithms.interface import Algorithm
+from optimizer_client.algorithms.lpac import Lpac
 from optimizer_client.algorithms.pnsia import Pnsia
 from optimizer_client.algorithms.pso import Pso
 from optimizer_client.errors import InputError
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "pso": Pso,
+    "cfpso": Cfpso,
     "pnsia": Pnsia,
+    "gpac": Gpac,
+    "lpac": Lpac,
+    "ca": Ca,
+    "cdpso": Cdpso,
+    "fuzzy-pso": FuzzyPso,
+    "abc": Abc,
+    "csabc": Csabc,
+    "ga": Ga,
+    "de": De,
 }
 
 

@@ -11,6 +11,7 @@ from optimizer_client.algorithms.interface import Algorithm
 from optimizer_client.errors import InputError
 
 _MAX_POPULATION = 100_000
+_ACCEPTED: dict[type, type] = {bool: bool, int: Integral, float: Real, str: str}
 _TRUTH = {"true": True, "false": False}
 
 
@@ -37,14 +38,13 @@ def suggestion(name: object, known: list[str]) -> str:
 
 
 def _converted(name: str, value: Any, kind: type) -> Any:
-    if kind not in (bool, int, float, str):
+    if kind not in _ACCEPTED:
         return value
     try:
         if isinstance(value, str):
             return _TRUTH[value.lower()] if kind is bool else kind(value)
-        if isinstance(value, bool) == (kind is bool):
-            if isinstance(value, Real if kind is float else Integral) and kind is not str:
-                return kind(value)
+        if isinstance(value, _ACCEPTED[kind]) and isinstance(value, bool) == (kind is bool):
+            return kind(value)
     except (KeyError, ValueError, OverflowError):
         pass
     expected = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[kind]
