@@ -1,0 +1,71 @@
+"""What it takes to call an evaluator: TLS, a token and a deadline."""
+
+import os
+from dataclasses import dataclass, field
+
+import grpc
+
+from optimizer_client.errors import InputError
+from orpd import _credentials, _transport
+from orpd._credentials import StrPath
+
+_OPTIONS = (
+    *_transport.CHANNEL_OPTIONS,
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.enable_http_proxy", 0),  # replicas are dialled directly, whatever https_proxy says
+    ("grpc.enable_retries", 0),  # the fleet retries, so gRPC need keep no copy of a request
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+    ("grpc.min_reconnect_backoff_ms", 5_000),  # despite its name, the time allowed to connect
+)
+
+
+@dataclass(frozen=True)
+class Access:
+    timeout_s: float
+    token: str | None = field(default=None, repr=False)
+    tls: grpc.ChannelCredentials | None = None
+
+    @property
+    def metadata(self) -> tuple[tuple[str, str], ...]:
+        return (("authorization", f"Bearer {self.token}"),) if self.token else ()
+
+    def dial(self, address: str, name: str) -> grpc.Channel:
+        """A channel to `address`, whose certificate must be that of `name`."""
+        options = [*_OPTIONS, ("grpc.default_authority", name)]
+        if self.tls:
+            options.append(("grpc.ssl_target_name_override", name.rpartition(":")[0].strip("[]")))
+            return grpc.secure_channel(address, self.tls, options)
+        return grpc.insecure_channel(address, options)
+
+
+def read_access(
+    tls: bool,
+    ca: StrPath | None,
+    cert: StrPath | None,
+    key: StrPath | None,
+    token: str | None,
+    token_file: StrPath | None,
+    timeout_s: float,
+) -> Access:
+    try:
+        authority = None if ca is None else _credentials.read_authority("--tls-ca", ca)
+        identity = _credentials.read_identity(cert, key)
+        token = _read_token(token, token_file)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if not (tls or authority or identity):
+        return Access(timeout_s, token)
+    return Access(timeout_s, token, grpc.ssl_channel_credentials(authority, *identity or ()))
+
+
+def _read_token(token: str | None, file: StrPath | None) -> str | None:
+    if token is not None and file is not None:
+        raise ValueError("give token or token_file, not both")
+    if token is not None:
+        return _credentials.parse_tokens("token", token)[0]
+    if file is not None:
+        return _credentials.read_tokens(file)[0]
+    text = os.environ.get("ORPD_TOKEN")
+    return _credentials.parse_tokens("ORPD_TOKEN", text)[0] if text else None

@@ -1,0 +1,123 @@
+"""The `pf-server` command."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from orpd._serving import flags
+from orpd._serving.cpus import usable_cpus
+from orpd._serving.lifetime import leave
+from orpd._serving.logs import log, start_logging
+from orpd._serving.settings import (
+    Capacity,
+    Settings,
+    SetupError,
+    read_address,
+    read_listen,
+    read_security,
+)
+from pf_server.limits import Limits
+from pf_server.service import prepare_process
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+_Threads = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        max=4096,
+        metavar="N",
+        help="Threads that solve power flows.",
+        show_default="the cores, or the container's CPU quota",
+    ),
+]
+
+
+@app.command(
+    context_settings={"auto_envvar_prefix": "PF_SERVER", "help_option_names": ["-h", "--help"]}
+)
+def pf_server(
+    listen: flags.Listen = "127.0.0.1:50051",
+    threads: _Threads = None,
+    tls_cert: flags.TlsCert = None,
+    tls_key: flags.TlsKey = None,
+    tls_client_ca: flags.TlsClientCa = None,
+    token_file: flags.TokenFile = None,
+    allow_insecure: flags.AllowInsecure = False,
+    max_case_bytes: Annotated[
+        int, flags.limit("The size of a case file, packed or unpacked.")
+    ] = Limits.max_case_bytes,
+    max_buses: Annotated[int, flags.limit("Buses in a case.")] = Limits.max_buses,
+    max_fill: Annotated[int, flags.limit("Block updates in one factorisation.")] = Limits.max_fill,
+    max_flows: Annotated[
+        int, flags.limit("Candidates × (1 + outages) in one request.")
+    ] = Limits.max_flows,
+    max_reply_bytes: Annotated[
+        int, flags.limit("The size of one reply.", most=2**31 - 1)
+    ] = Limits.max_reply_bytes,
+    max_cache_bytes: Annotated[
+        int, flags.limit("The memory of loaded problems. The least recently used go first.")
+    ] = Limits.max_cache_bytes,
+    max_request_bytes: flags.MaxRequestBytes = Capacity.max_request_bytes,
+    max_streams: Annotated[
+        int, flags.limit("Streams open at once. Each holds a thread.", most=100_000)
+    ] = Capacity.max_streams,
+    max_queued: flags.MaxQueued = Capacity.max_queued,
+    max_queued_bytes: flags.MaxQueuedBytes = Capacity.max_queued_bytes,
+    health_listen: flags.HealthListen = None,
+    metrics_listen: flags.MetricsListen = None,
+    drain_seconds: flags.DrainSeconds = Settings.drain_seconds,
+    log_level: flags.LogLevel = flags.Level.INFO,
+) -> None:
+    """Serve orpd.v1.Evaluator: power flows for populations of control settings, over gRPC.
+
+    A bearer token can also be given in PF_SERVER_TOKEN.
+    """
+    security = read_security(tls_cert, tls_key, tls_client_ca, token_file, "PF_SERVER_TOKEN")
+    settings = Settings(
+        read_listen(listen, security, allow_insecure),
+        security,
+        Capacity(max_request_bytes, max_streams, max_queued, max_queued_bytes),
+        read_address("--health-listen", health_listen) if health_listen else None,
+        read_address("--metrics-listen", metrics_listen) if metrics_listen else None,
+        drain_seconds,
+    )
+    limits = Limits(
+        max_case_bytes=max_case_bytes,
+        max_buses=max_buses,
+        max_fill=max_fill,
+        max_flows=max_flows,
+        max_reply_bytes=max_reply_bytes,
+        max_cache_bytes=max_cache_bytes,
+    )
+    start_logging(log_level)
+    _serve(settings, limits, threads or usable_cpus())
+
+
+def _serve(settings: Settings, limits: Limits, threads: int) -> None:
+    prepare_process()
+    from pf_server.evaluator import Evaluator
+    from pf_server.kernel.cache import is_compiled
+    from pf_server.service.methods import Service
+    from pf_server.workers import Workers
+
+    evaluator = Evaluator(Workers(threads), limits)
+
+    def prepare() -> None:
+        event = "loading the kernel" if is_compiled() else "compiling the kernel, once"
+        log(logging.INFO, event, threads=threads)
+        evaluator.warm_up()
+
+    service = Service(evaluator, threads, settings)
+    service.host.run("pf-server", service.methods, prepare)
+    leave()  # without waiting for a case that is still being read
+
+
+def main() -> None:
+    try:
+        app(prog_name="pf-server")
+    except SetupError as error:
+        print(f"pf-server: {error}", file=sys.stderr)
+        sys.exit(2)

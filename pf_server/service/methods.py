@@ -1,0 +1,90 @@
+"""The methods of orpd.v1.Evaluator, on top of the transport-free evaluator."""
+
+import secrets
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import grpc
+
+from orpd import _transport, _wire
+from orpd._serving.admission import Refusal
+from orpd._serving.gate import Call
+from orpd._serving.host import Host
+from orpd._serving.settings import Settings
+from orpd.v1 import evaluator_pb2 as pb
+from pf_server import errors
+from pf_server.evaluator import Evaluator
+
+_CODES: dict[type[Exception], grpc.StatusCode] = {
+    errors.InputError: grpc.StatusCode.INVALID_ARGUMENT,
+    errors.LimitError: grpc.StatusCode.RESOURCE_EXHAUSTED,
+    errors.UnknownProblemError: grpc.StatusCode.NOT_FOUND,
+    errors.NoSolutionError: grpc.StatusCode.FAILED_PRECONDITION,
+    errors.AbandonedError: grpc.StatusCode.CANCELLED,
+}
+_LOADS_AT_ONCE = 4  # reading a case takes many times its size in memory
+_RESPONSE = pb.EvaluateStreamResponse.RESPONSE_FIELD_NUMBER
+
+
+class Service:
+    """`host` and `methods` are ready to listen."""
+
+    def __init__(self, evaluator: Evaluator, threads: int, settings: Settings) -> None:
+        self._evaluator = evaluator
+        self._loads = threading.Semaphore(_LOADS_AT_ONCE)
+        self._lock = threading.Lock()
+        self._candidates = 0
+        self.host = Host(pb.DESCRIPTOR.services_by_name["Evaluator"].full_name, settings, _CODES)
+        greeting = ((_transport.REPLICA, secrets.token_hex(8)), (_transport.THREADS, str(threads)))
+        self.methods = {
+            "EvaluateStream": self.host.gate.exchange(
+                "EvaluateStream", pb.EvaluateStreamRequest, self._in_stream, _apology, greeting
+            )
+        }
+        self._add("LoadProblem", self._load)
+        self._add("Evaluate", self._evaluate)
+        self._add("Inspect", lambda asked, call: evaluator.inspect(asked, call.context.is_active))
+        self._add("GetNetwork", lambda asked, _: evaluator.get_network(asked))
+        self._add("ExportCase", lambda asked, _: evaluator.export_case(asked))
+        watch = self.host.metrics.watch
+        watch("orpd_candidates_total", "Candidates evaluated.", lambda: self._candidates)
+        watch("orpd_cached_problems", "Problems held.", lambda: len(evaluator.cache))
+        watch("orpd_cache_bytes", "The memory of those problems.", lambda: evaluator.cache.bytes)
+        watch("orpd_threads", "Threads that solve power flows.", lambda: threads)
+
+    def _add(self, method: str, answer: Callable[[Any, Call], Any]) -> None:
+        self.methods[method] = self.host.gate.single(
+            method,
+            getattr(pb, f"{method}Request"),
+            lambda request, call: [answer(request, call).SerializeToString()],
+        )
+
+    def _load(self, request: pb.LoadProblemRequest, call: Call) -> pb.LoadProblemResponse:
+        with self._loads:
+            if not call.context.is_active():
+                raise errors.AbandonedError
+            response = self._evaluator.load_problem(request)
+        call.details["problem_id"] = response.problem_id
+        return response
+
+    def _evaluate(self, request: pb.EvaluateRequest, call: Call) -> pb.EvaluateResponse:
+        call.request_id = request.request_id or call.request_id
+        call.details = {"problem_id": request.problem_id, "candidates": request.candidates}
+        response = self._evaluator.evaluate(request, call.context.is_active)
+        with self._lock:
+            self._candidates += request.candidates
+        return response
+
+    def _in_stream(self, message: pb.EvaluateStreamRequest, call: Call) -> bytes:
+        body = self._evaluate(message.request, call).SerializeToString()
+        return _wire.header(_RESPONSE, len(body)) + body
+
+
+def _apology(message: pb.EvaluateStreamRequest | None, refusal: Refusal) -> bytes:
+    error = pb.StreamError(
+        request_id=message.request.request_id if message else "",
+        code=refusal.code.value[0],
+        message=str(refusal),
+    )
+    return pb.EvaluateStreamResponse(error=error).SerializeToString()
