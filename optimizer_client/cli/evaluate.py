@@ -1,0 +1,73 @@
+"""`orpd evaluate`: one power flow, with its verdict."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from optimizer_client.cli import terminal
+from optimizer_client.cli.options import Connection, Json, ProblemArgument, takes_connection
+from optimizer_client.cli.outcome import Outcome, Status
+
+if TYPE_CHECKING:
+    from optimizer_client.dispatch import Dispatch
+
+
+@takes_connection
+def evaluate(
+    source: ProblemArgument,
+    settings_file: Annotated[
+        str | None,
+        typer.Option(
+            "--settings",
+            metavar="RESULT.json",
+            help="Evaluate the dispatch that `orpd optimize --json` printed.",
+        ),
+    ] = None,
+    enforce_q_limits: Annotated[
+        bool,
+        typer.Option(
+            "--enforce-q-limits", help="Let a generator at a reactive limit give up its set-point."
+        ),
+    ] = False,
+    as_json: Json = False,
+    *,
+    connection: Connection,
+) -> Outcome:
+    """Solve the power flow: loss, broken limits, weakest buses and outages."""
+    from optimizer_client.dispatch import Dispatch
+    from optimizer_client.files import json_ready
+    from optimizer_client.inputs import read_problem
+    from optimizer_client.inputs.settings import read_settings
+
+    spec = read_problem(source)
+    stored = None if settings_file is None else read_settings(settings_file)
+    with connection.open() as evaluator:
+        problem = evaluator.load(spec)
+        settings, warnings = (
+            stored.applied_to(problem.controls) if stored else (problem.present, [])
+        )
+        after = problem.inspect(settings, enforce_q_limits=enforce_q_limits)
+        before = problem.inspect(enforce_q_limits=enforce_q_limits, modes=0) if stored else after
+    dispatch = Dispatch._of(problem, settings, before, after, warnings)
+    terminal.show_remarks(dispatch.assumptions, dispatch.warnings)
+    status = Status.DONE if after.converged else Status.INFEASIBLE
+    if not as_json:
+        _show(dispatch)
+        return Outcome(status=status)
+    tables = {"buses": after.buses, "generators": after.generators, "branches": after.branches}
+    rows = {key: [vars(row) for row in table] for key, table in tables.items()}
+    return Outcome(dispatch.to_dict() | json_ready(rows), status)
+
+
+def _show(dispatch: "Dispatch") -> None:
+    from optimizer_client.reports import state
+
+    after = dispatch.after
+    terminal.show_table(state.weakest_table(after))
+    terminal.show_table(state.outages_table(dispatch))
+    terminal.show_table(state.held_table(after))
+    terminal.show_table(state.violations_table(after))
+    terminal.show_table(state.figures_table(after, dispatch.before if dispatch.actions else None))
+    terminal.show_verdict(dispatch.verdict, dispatch.feasible)
+    if not after.converged:
+        terminal.note("`orpd optimize` looks for settings at which it does")

@@ -1,0 +1,174 @@
+"""`orpd optimize`: one search, its action list and its files."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from optimizer_client.cli import terminal
+from optimizer_client.cli.options import Connection, Json, ProblemArgument, takes_connection
+from optimizer_client.cli.outcome import Outcome, Status
+from optimizer_client.errors import InputError
+
+if TYPE_CHECKING:
+    from optimizer_client.result import Result
+
+
+def _option(panel: str, flag: str, metavar: str | None, text: str, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+_SEARCH, _SWARM, _FILES = "Search", "Population methods", "Files to write"
+
+_Algorithm = Annotated[
+    str, _option(_SEARCH, "--algorithm", "NAME", "From `orpd list`, or FILE.py:Class for your own.")
+]
+_Objective = Annotated[
+    str | None,
+    _option(
+        _SEARCH,
+        "--objective",
+        "NAME",
+        "loss, voltage-deviation, stability, l-index or cost. Weights: `loss=1,l-index=10`. "
+        "A Pareto front: `loss,stability`. Default: the problem's.",
+    ),
+]
+_Seed = Annotated[int, _option(_SEARCH, "--seed", "N", "The same seed gives the same answer.")]
+_MaxMoves = Annotated[
+    int | None, _option(_SEARCH, "--max-moves", "N", "Change at most N controls.")
+]
+_TimeLimit = Annotated[
+    float | None,
+    _option(
+        _SEARCH, "--time-limit", "S", "End within S seconds with the best so far, as on Ctrl-C."
+    ),
+]
+_Bound = Annotated[bool, _option(_SEARCH, "--bound", None, "Prove a lower bound on the loss.")]
+_Population = Annotated[int | None, _option(_SWARM, "--population", "N", "Candidates at a time.")]
+_Generations = Annotated[int | None, _option(_SWARM, "--generations", "N", "Populations in all.")]
+_MaxEvaluations = Annotated[
+    int | None, _option(_SWARM, "--max-evaluations", "N", "Stop after N candidates.")
+]
+_Parameters = Annotated[
+    list[str] | None,
+    _option(_SWARM, "--set", "NAME=VALUE", "Set a parameter that `orpd list` shows. Repeatable."),
+]
+_Plain = Annotated[
+    bool,
+    _option(_SWARM, "--plain", None, "The paper's form: no start from the present, no repair."),
+]
+_SaveCase = Annotated[
+    Path | None, _option(_FILES, "--save-case", "OUT.m", "The solved case, as .m or as .raw.")
+]
+_SaveActions = Annotated[
+    Path | None, _option(_FILES, "--save-actions", "OUT.csv", "The action list.")
+]
+_SaveFront = Annotated[Path | None, _option(_FILES, "--save-front", "OUT.csv", "The Pareto front.")]
+_Report = Annotated[
+    Path | None, _option(_FILES, "--report", "OUT.html", "One self-contained page.")
+]
+
+
+@takes_connection
+def optimize(
+    source: ProblemArgument,
+    algorithm: _Algorithm = "auto",
+    objective: _Objective = None,
+    seed: _Seed = 1,
+    max_moves: _MaxMoves = None,
+    time_limit_s: _TimeLimit = None,
+    bound: _Bound = False,
+    population: _Population = None,
+    generations: _Generations = None,
+    max_evaluations: _MaxEvaluations = None,
+    parameters: _Parameters = None,
+    plain: _Plain = False,
+    as_json: Json = False,
+    save_case: _SaveCase = None,
+    save_actions: _SaveActions = None,
+    save_front: _SaveFront = None,
+    report: _Report = None,
+    *,
+    connection: Connection,
+) -> Outcome:
+    """Find the best feasible dispatch, and list the actions that lead to it."""
+    started = time.monotonic()
+    from optimizer_client import run
+    from optimizer_client.cli.outputs import Outputs
+    from optimizer_client.cli.progress import progress_bar
+    from optimizer_client.inputs import read_problem
+    from optimizer_client.objective import Objective
+
+    spec = read_problem(source)
+    goal = spec.objective if objective is None else Objective.parse(objective)
+    assigned = _assignments(parameters or [])
+    outputs = Outputs(save_case, save_actions, save_front, report)
+    outputs.check(spec, pareto=goal.pareto)
+    with connection.open() as evaluator:
+        problem = evaluator.load(spec)
+        spent = time.monotonic() - started + outputs.seconds_needed(problem)
+        with terminal.interruptible() as stop:
+            with progress_bar(stop) as progress:
+                result = run.optimize(
+                    problem,
+                    algorithm,
+                    objective=goal,
+                    seed=seed,
+                    population=population,
+                    generations=generations,
+                    max_evaluations=max_evaluations,
+                    max_moves=max_moves,
+                    time_limit_s=_left_of(time_limit_s, spent),
+                    parameters=assigned,
+                    plain=plain,
+                    bound=bound,
+                    progress=progress,
+                    stop=stop,
+                )
+            warnings, errors = outputs.write(problem, result)
+    error = "; ".join(filter(None, [result.error, *errors])) or None
+    result = dataclasses.replace(result, warnings=(*result.warnings, *warnings), error=error)
+    return _conclude(result, as_json)
+
+
+def _assignments(texts: list[str]) -> dict[str, str]:
+    assigned = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set {text}: expected NAME=VALUE")
+        assigned[name.replace("-", "_")] = value
+    return assigned
+
+
+def _left_of(time_limit_s: float | None, spent_s: float) -> float | None:
+    """The limit is for the whole command, but start-up and files never take more than half."""
+    if time_limit_s is None or not time_limit_s > 0:
+        return time_limit_s
+    return max(time_limit_s - spent_s, time_limit_s / 2)
+
+
+def _conclude(result: "Result", as_json: bool) -> Outcome:
+    terminal.show_remarks(result.assumptions, result.warnings)
+    if not as_json:
+        _show(result)
+    if result.error:
+        terminal.complain(result.error)
+        return Outcome(result.to_dict(), Status.FAILED)
+    return Outcome(result.to_dict(), Status.DONE if result.feasible else Status.INFEASIBLE)
+
+
+def _show(result: "Result") -> None:
+    from optimizer_client.reports import plan, state
+
+    terminal.show_table(plan.front_table(result))
+    if result.after.converged:
+        terminal.show_table(plan.actions_table(result))
+    terminal.show_table(state.violations_table(result.after))
+    terminal.show_table(plan.support_table(result))
+    terminal.show_table(state.figures_table(result.after, result.before))
+    for line in filter(None, (plan.summary(result), plan.bound_line(result))):
+        terminal.say(line)
+    terminal.show_verdict(result.verdict, result.feasible)

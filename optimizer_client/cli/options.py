@@ -1,0 +1,91 @@
+"""The arguments and options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from optimizer_client.cli import terminal
+from optimizer_client.connection import TIMEOUT_S
+from optimizer_client.session import Evaluator, connect
+
+T = TypeVar("T")
+
+
+def _option(flag: str, metavar: str | None, text: str) -> Any:
+    variable = "ORPD_" + flag.removeprefix("--").replace("-", "_").upper()
+    return typer.Option(
+        flag,
+        metavar=metavar,
+        help=text,
+        envvar=variable,
+        show_envvar=False,
+        rich_help_panel="Evaluator (also from ORPD_SERVER, ORPD_TLS_CA and so on)",
+    )
+
+
+ProblemArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="PROBLEM", help="A case file, a problem file or a name from `orpd list`."
+    ),
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")
+]
+Server = Annotated[
+    str | None,
+    _option("--server", "HOST:PORT", "Evaluators, parted by commas. Default: a private one."),
+]
+Threads = Annotated[
+    int | None, _option("--threads", "N", "Threads of the private evaluator. Default: all cores.")
+]
+Tls = Annotated[bool, _option("--tls", None, "Use TLS, and trust the usual authorities.")]
+TlsCa = Annotated[Path | None, _option("--tls-ca", "FILE", "Use TLS, and trust this authority.")]
+TlsCert = Annotated[Path | None, _option("--tls-cert", "FILE", "Your certificate, for mutual TLS.")]
+TlsKey = Annotated[Path | None, _option("--tls-key", "FILE", "The key of that certificate.")]
+TokenFile = Annotated[
+    Path | None, _option("--token-file", "FILE", "A bearer token. Default: ORPD_TOKEN.")
+]
+Timeout = Annotated[float, _option("--timeout", "S", "The deadline of each call, in seconds.")]
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The options that say which evaluator to use. The fields are arguments of `connect`."""
+
+    server: Server = None
+    threads: Threads = None
+    tls: Tls = False
+    tls_ca: TlsCa = None
+    tls_cert: TlsCert = None
+    tls_key: TlsKey = None
+    token_file: TokenFile = None
+    timeout_s: Timeout = TIMEOUT_S
+
+    def open(self) -> Evaluator:
+        return connect(**vars(self), on_compile=note_compiling)
+
+
+def takes_connection(command: Callable[..., T]) -> Callable[..., T]:
+    """Give a command the options of `Connection`, which it gets as its argument `connection`."""
+    added = inspect.signature(Connection).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "connection"]
+    parameters = [*own, *(p.replace(kind=p.KEYWORD_ONLY) for p in added.values())]
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> T:
+        connection = Connection(**{name: given.pop(name) for name in added})
+        return command(**given, connection=connection)
+
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_options
+
+
+def note_compiling() -> None:
+    terminal.note("first run: compiling the power-flow kernel. This happens only once.")

@@ -1,0 +1,94 @@
+"""The files that `orpd optimize` writes."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from optimizer_client.cli import terminal
+from optimizer_client.errors import InputError, OrpdError
+from optimizer_client.files import check_writable, write_atomically
+from optimizer_client.inputs.cases import LocatedSpec
+from optimizer_client.problem import Problem
+from optimizer_client.reports.plan import actions_csv, front_csv
+from optimizer_client.result import Result
+from optimizer_client.spec import ProblemSpec
+
+_CASE_FORMATS = {".m": "matpower", ".raw": "raw"}
+_BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads names in a legacy code page
+
+
+@dataclass(frozen=True)
+class Outputs:
+    case: Path | None
+    actions: Path | None
+    front: Path | None
+    report: Path | None
+
+    def check(self, spec: ProblemSpec, *, pareto: bool) -> None:
+        """Refuse now what could not be written after the search, or would destroy an input."""
+        if self.case and self.case.suffix.lower() not in _CASE_FORMATS:
+            raise InputError(f"--save-case {self.case}: the name must end in .m or .raw")
+        if self.front and not pareto:
+            raise InputError(
+                "--save-front needs several objectives, as in --objective loss,stability"
+            )
+        inputs = (spec.case, spec.problem_file) if isinstance(spec, LocatedSpec) else ()
+        taken = {_identity(path): "an input" for path in inputs if isinstance(path, Path)}
+        for flag, path in self._paths():
+            check_writable(path)
+            if _identity(path) in taken:
+                raise InputError(f"{flag} {path} would overwrite {taken[_identity(path)]}")
+            taken[_identity(path)] = f"the output of {flag}"
+
+    def seconds_needed(self, problem: Problem) -> float:
+        """A generous guess, to be kept back from a time limit."""
+        files = sum(path is not None for path in (self.case, self.report))
+        return (1.5 if self.report else 0.0) + 1e-4 * len(problem.bus_ids) * (1 + files)
+
+    def write(self, problem: Problem, result: Result) -> tuple[list[str], list[str]]:
+        """Write every file that can be written. Returns the warnings and the errors."""
+        warnings: list[str] = []
+        errors = []
+        for flag, path in self._paths():
+            try:
+                content = self._content(path, problem, result, warnings)
+                if content is not None:
+                    write_atomically(path, content)
+                    terminal.note(f"wrote {path}")
+            except OrpdError as error:
+                errors.append(f"{flag}: {error}")
+        return warnings, errors
+
+    def _paths(self) -> Iterator[tuple[str, Path]]:
+        flags = ("--save-case", "--save-actions", "--save-front", "--report")
+        paths = (self.case, self.actions, self.front, self.report)
+        return ((flag, path) for flag, path in zip(flags, paths, strict=True) if path)
+
+    def _content(
+        self, path: Path, problem: Problem, result: Result, warnings: list[str]
+    ) -> bytes | str | None:
+        if path is self.actions or path is self.front:
+            text = actions_csv(result) if path is self.actions else front_csv(result)
+            return text if text.isascii() else _BYTE_ORDER_MARK + text
+        if path is self.report:
+            from optimizer_client.reports.dispatch import report_html
+
+            return report_html(result)
+        if result.error or not result.after.converged:
+            why = "the evaluator was lost" if result.error else "there is no solved state to save"
+            warnings.append(f"{path} was not written: {why}")
+            return None
+        form = _CASE_FORMATS[path.suffix.lower()]
+        name = path.stem.encode(errors="replace").decode()
+        exported = problem.export(result.settings, format=form, name=name)
+        warnings += exported.warnings
+        return exported.content
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of one file, also where letter case does not count."""
+    if not path.exists():
+        return os.path.realpath(path)
+    found = path.stat()
+    return found.st_dev, found.st_ino

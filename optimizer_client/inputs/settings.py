@@ -1,0 +1,137 @@
+"""A settings file: the JSON of an earlier result, or an object of control ids and values."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optimizer_client.controls import Control
+from optimizer_client.errors import InputError
+from optimizer_client.files import SCHEMA_VERSION
+from optimizer_client.inputs.cases import find_path
+from optimizer_client.inputs.names import suggestion
+from optimizer_client.inputs.text import read_text
+from optimizer_client.inputs.toml import shown
+
+_ROUNDING = 1e-9  # what a value may lose on its way through another program
+_EXPECTED = 'expected the output of `orpd optimize --json`, or values as in {"voltage:2": 1.04}'
+
+
+@dataclass(frozen=True)
+class _Entry:
+    id: str
+    after: float
+    before: object = None
+
+
+@dataclass(frozen=True)
+class SettingsFile:
+    name: str
+    entries: tuple[_Entry, ...]
+
+    def applied_to(self, controls: Sequence[Control]) -> tuple[np.ndarray, list[str]]:
+        """A value for each control, and warnings. A control that is not named stays as it is."""
+        given = self._by_column(controls)
+        settings = np.array([control.present for control in controls])
+        for column, entry in given.items():
+            settings[column] = self._within_bounds(entry.after, controls[column])
+        unnamed = [control.id for k, control in enumerate(controls) if k not in given]
+        stale = [e.id for k, e in given.items() if _differs(e.before, controls[k].present)]
+        notes = (
+            ("gives no value for these controls, which stay as they are", unnamed),
+            ("was made when these controls had other present values", stale),
+        )
+        return settings, [f"{self.name} {text}: {_some(ids)}" for text, ids in notes if ids]
+
+    def _by_column(self, controls: Sequence[Control]) -> dict[int, _Entry]:
+        columns = {_plain(control.id): column for column, control in enumerate(controls)}
+        given = {}
+        for entry in self.entries:
+            column = columns.get(_plain(entry.id))
+            if column is None:
+                hint = suggestion(entry.id, (control.id for control in controls))
+                raise InputError(f"{self.name}: the problem has no control {entry.id}{hint}")
+            if column in given:
+                raise InputError(f"{self.name}: {entry.id} is given twice")
+            given[column] = entry
+        return given
+
+    def _within_bounds(self, value: float, control: Control) -> float:
+        if abs(value - control.present) <= 1e-12:
+            return control.present
+        if not control.lower - _ROUNDING <= value <= control.upper + _ROUNDING:
+            raise InputError(
+                f"{self.name}: {control.id} = {value!r} is outside its range, "
+                f"{control.lower:.10g} to {control.upper:.10g}"
+            )
+        return min(max(value, control.lower), control.upper)
+
+
+def read_settings(given: str) -> SettingsFile:
+    path = find_path(given)
+    if path is None:
+        raise InputError(f"{given}: no such file")
+    text = read_text(path)
+    try:
+        return SettingsFile(given, tuple(_entries(json.loads(text, object_pairs_hook=_object))))
+    except InputError as error:
+        raise InputError(f"{given}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{given}: not valid JSON: {error}; {_EXPECTED}") from None
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key.strip().lower() in found:
+            raise InputError(f"{key} is given twice")
+        found[key.strip().lower()] = value
+    return found
+
+
+def _entries(document: Any) -> list[_Entry]:
+    if not isinstance(document, dict) or not document:
+        raise InputError(_EXPECTED)
+    version = document.get("schema_version", SCHEMA_VERSION)
+    if version != SCHEMA_VERSION:
+        raise InputError(f"schema_version = {shown(version)}: this orpd reads {SCHEMA_VERSION}")
+    if isinstance(document.get("controls"), list):
+        return [_control(entry, k) for k, entry in enumerate(document["controls"], 1)]
+    if "error" in document:
+        raise InputError(f"it holds no settings, but the error {shown(document['error'])}")
+    values = document.get("settings", document)  # a point of a front has them under "settings"
+    if not isinstance(values, dict) or not any(":" in key for key in values):
+        raise InputError(_EXPECTED)
+    return [_Entry(key, _number(key, value)) for key, value in values.items()]
+
+
+def _control(entry: Any, number: int) -> _Entry:
+    if not isinstance(entry, dict) or not isinstance(entry.get("id"), str) or "after" not in entry:
+        raise InputError(f'controls no. {number} = {shown(entry)}: expected an "id" and an "after"')
+    return _Entry(entry["id"], _number(entry["id"], entry["after"]), entry.get("before"))
+
+
+def _number(key: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        raise InputError(f"{key} = {shown(value)}: expected a finite number, without quotes")
+    return float(value)
+
+
+def _plain(control_id: str) -> str:
+    """Without spaces or capitals, and with each branch's two buses in one order."""
+    kind, _, devices = "".join(control_id.lower().split()).partition(":")
+    parts = (device.partition("#") for device in devices.split("+"))
+    names = ("-".join(sorted(ends.split("-"))) + mark + circuit for ends, mark, circuit in parts)
+    return f"{kind}:{'+'.join(sorted(names))}"
+
+
+def _differs(before: object, present: float) -> bool:
+    known = isinstance(before, int | float) and abs(before) < 1e300
+    return known and not math.isclose(before, present, abs_tol=1e-6)  # type: ignore[arg-type]
+
+
+def _some(ids: list[str]) -> str:
+    return ", ".join(ids[:5]) + (f" and {len(ids) - 5} more" if len(ids) > 5 else "")

@@ -1,0 +1,118 @@
+"""What a search proposes, as tables and as CSV: the actions, extra MVAr and the Pareto front."""
+
+from dataclasses import fields
+
+from optimizer_client.actions import Setting
+from optimizer_client.dispatch import Dispatch, counted
+from optimizer_client.files import csv_text
+from optimizer_client.reports.state import FIGURES
+from optimizer_client.reports.tables import Table, number
+from optimizer_client.result import Result
+
+_DIGITS = {"pu": 5, "MVAr": 2, "kV": 2}
+_ENDINGS = {
+    "finished": "",
+    "time-limit": " The time limit ended the search; this is the best so far.",
+    "interrupted": " The search was interrupted; this is the best so far.",
+    "evaluator-lost": " The evaluator was lost; this is the best so far.",
+}
+
+
+def summary(result: Result) -> str:
+    return (
+        f"{result.algorithm} on {result.objective}, seed {result.seed}: "
+        f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s."
+        + _ENDINGS[result.ended]
+    )
+
+
+def bound_line(result: Result) -> str:
+    if result.lower_bound_mw is None:
+        return ""
+    gap = "" if result.gap is None else f"; the gap to it is {result.gap:.2%}"
+    return f"No feasible dispatch loses less than {result.lower_bound_mw:,.4f} MW{gap}."
+
+
+def actions_table(dispatch: Dispatch) -> Table:
+    rows = [
+        [a.id, a.name, *_pair(a.before, a.after, a.unit), a.unit, _in_operators_terms(a)]
+        for a in dispatch.actions
+    ]
+    columns = ("Device", "Name", "From>", "To>", "Unit", "That is")
+    note = f"{len(rows):,} of {counted(len(dispatch.controls), 'control')} moved."
+    return Table("Actions", columns, rows, note).without_empty_columns()
+
+
+def actions_csv(dispatch: Dispatch) -> str:
+    header = [field.name for field in fields(Setting) if field.name != "moved"]
+    return csv_text(header, ([getattr(a, key) for key in header] for a in dispatch.actions))
+
+
+def support_table(result: Result) -> Table:
+    names = {bus.id: bus.name for bus in result.after.buses}
+    rows = [
+        [str(s.bus), names.get(s.bus, ""), "capacitor" if s.mvar > 0 else "reactor", _size(s.mvar)]
+        for s in result.support
+    ]
+    columns = ("Bus>", "Name", "Add a", "MVAr>")
+    return Table("Where extra MVAr would help", columns, rows).without_empty_columns()
+
+
+def front_table(result: Result) -> Table:
+    if result.front is None:
+        return Table("Points of the front", (), [])
+    figures = result.front.figures
+    rows = [
+        [
+            str(row),
+            *(number(values[row], FIGURES[key][1]) for key, values in figures.items()),
+            "suggested compromise" if row == result.front.compromise else "",
+        ]
+        for row in range(len(result.front.settings))
+    ]
+    return Table(
+        "Points of the front", ("Point>", *(FIGURES[k][0] + ">" for k in figures), ""), rows
+    )
+
+
+def front_csv(result: Result) -> str:
+    """A row for each point: its figures, then a column for each control."""
+    front, ids = result.front, [control.id for control in result.controls]
+    if front is None:
+        return csv_text(["point", "compromise", *ids], [])
+    rows = (
+        [row, int(row == front.compromise), *(v[row] for v in front.figures.values()), *settings]
+        for row, settings in enumerate(front.settings)
+    )
+    return csv_text(["point", "compromise", *front.figures, *ids], rows)
+
+
+def _size(mvar: float) -> str:
+    return f"{abs(mvar):.2f}" if abs(mvar) >= 0.01 else f"{abs(mvar):.1g}"
+
+
+def _in_operators_terms(action: Setting) -> str:
+    parts = []
+    if action.after_kv is not None:
+        parts.append(_move(action.before_kv, action.after_kv, "kV"))
+    if action.kind == "tap" and action.after_position is not None:
+        old = "?" if action.before_position is None else action.before_position
+        parts.append(f"position {old} -> {action.after_position}")
+    if action.remote_bus is not None:
+        target = _move(action.remote_before_pu, action.remote_after_pu, "pu")
+        if action.remote_after_kv is not None:
+            target += ", " + _move(action.remote_before_kv, action.remote_after_kv, "kV")
+        parts.append(f"target at bus {action.remote_bus}: {target}")
+    return "; ".join(parts)
+
+
+def _move(before: float | None, after: float | None, unit: str) -> str:
+    return " -> ".join(_pair(before, after, unit)) + f" {unit}"
+
+
+def _pair(before: float | None, after: float | None, unit: str) -> tuple[str, str]:
+    """Both values, with more digits if they would look the same."""
+    form = f"z.{_DIGITS[unit]}f"
+    if number(before, form) == number(after, form):
+        form = f"z.{_DIGITS[unit] + 3}f"
+    return number(before, form), number(after, form)

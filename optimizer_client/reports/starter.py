@@ -1,0 +1,133 @@
+"""The text of the problem file that `orpd init` writes. Unedited, it means what the case means."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from optimizer_client.controls import Control
+from optimizer_client.problem import Problem
+
+_HEAD = """\
+# A problem file for orpd. Every key but `case` may be left out.
+# A line like this one is a remark. A line with no space after the # is a setting that is
+# switched off: remove the # to use it.
+
+case = {case}
+
+# One of loss, voltage-deviation, stability, l-index and cost; or weights, as in
+# {{ loss = 1, voltage-deviation = 10 }}; or a list, for a Pareto front.
+objective = "loss"
+
+[limits]
+# Voltage limits in pu, in place of the case's.
+#load_voltage = [0.95, 1.05]
+#generator_voltage = [0.95, 1.1]
+# Whether branch ratings, and the slack's MW range, are limits.
+branch_flow = true
+slack_power = false
+
+[moves]
+# The most controls to change, and the least gain in the objective that is worth a move.
+#max = 10
+#min_gain = 0.01
+
+# Outages that the dispatch must survive: a list such as ["6-9", "4-18#2"], or "all".
+#[security]
+#outages = "all"
+#load_voltage = [0.9, 1.1]
+
+# Sites for new capacitors: a list of buses, or "load". The objective "cost" needs the prices.
+#[[candidates]]
+#buses = "load"
+#max_mvar = 30
+#step_mvar = 5
+
+#[costs]
+#energy_per_kwh = 0.06
+#hours = 8760
+#per_site = 1000
+#per_kvar = 3
+"""
+_GENERATORS = (
+    "Generators. Each voltage set-point is a control unless it is locked. Other keys: "
+    "voltage = [low, high] in pu, q_range_mvar, p_mw and p_range_mw."
+)
+_LISTED = (
+    "{kind}s. Only those listed may move: delete a block to hold a device as it is. To hold them "
+    "all, delete every block and put {key} = [] under `case`."
+)
+_OWN_DATA = (
+    "{kind}s. These are the case's own, and are used with their own positions while no block "
+    "below is switched on. Once one is, only the blocks that are on may move, in even steps."
+)
+_KEYS = {"tap": ("branches", "range", "step"), "shunt": ("buses", "range_mvar", "step_mvar")}
+
+
+def starter_file(problem: Problem, case: str) -> str:
+    of_kind = {k: [c for c in problem.controls if c.kind == k] for k in ("voltage", *_KEYS)}
+    blocks = [
+        _HEAD.format(case=json.dumps(case, ensure_ascii=False)).rstrip(),
+        *(_remark(f"Assumed: {assumption}") for assumption in problem.assumptions),
+        *_devices("tap", of_kind["tap"]),
+        *_devices("shunt", of_kind["shunt"]),
+        _remark(_GENERATORS),
+        *map(_generator, of_kind["voltage"]),
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _devices(kind: str, controls: Sequence[Control]) -> Iterator[str]:
+    words = {"kind": kind.title(), "key": f"{kind}s"}
+    if not controls:
+        yield _remark(f"No {kind} can move. To add one, switch this block on and fill it in.")
+        example = ('["1-2"]', "[0.9, 1.1]", "0.0125") if kind == "tap" else ("[1]", "[0, 20]", "5")
+        yield _block(kind, example, on=False)
+        return
+    own_data = any(control.positions for control in controls)
+    yield _remark((_OWN_DATA if own_data else _LISTED).format(**words))
+    for control in controls:
+        yield _describe(control) + "\n" + _block(kind, _values(control), on=not own_data)
+
+
+def _values(control: Control) -> list[str]:
+    device = control.id.partition(":")[2]
+    step = control.step
+    if len(control.positions) > 1:
+        step = (control.upper - control.lower) / (len(control.positions) - 1)
+    return [
+        json.dumps(device.split("+")) if control.kind == "tap" else f"[{device}]",
+        f"[{control.lower:.14g}, {control.upper:.14g}]",
+        *([f"{step:.14g}"] if step else []),
+    ]
+
+
+def _block(kind: str, values: Sequence[str], *, on: bool) -> str:
+    pairs = (f"{key} = {value}" for key, value in zip(_KEYS[kind], values, strict=False))
+    return "\n".join(line if on else "#" + line for line in (f"[[{kind}s]]", *pairs))
+
+
+def _generator(control: Control) -> str:
+    bus = control.id.partition(":")[2]
+    return f"{_describe(control)}\n[[generators]]\nbus = {bus}\nlocked = false"
+
+
+def _describe(control: Control) -> str:
+    facts = [
+        control.name,
+        f"now {control.present:.6g} {'MVAr' if control.kind == 'shunt' else 'pu'}",
+    ]
+    if control.kind == "voltage":
+        facts.append(f"limits {control.lower:.6g} to {control.upper:.6g}")
+    if control.remote_bus is not None:
+        facts.append(f"regulates bus {control.remote_bus}")
+    if len(control.positions) > 2 and np.ptp(np.diff(control.positions)) > 1e-9:
+        facts.append(f"{len(control.positions)} positions that are NOT evenly spaced")
+    return _remark(", ".join(filter(None, facts)))
+
+
+def _remark(text: str) -> str:
+    """Comment lines. A name from the case cannot end the comment."""
+    plain = "".join(character if character.isprintable() else " " for character in text)
+    return textwrap.fill(plain, 96, initial_indent="# ", subsequent_indent="# ")

@@ -1,0 +1,127 @@
+"""Tables of one solved state: its figures, broken limits, weakest buses and outages."""
+
+import math
+
+from optimizer_client.batch import Status
+from optimizer_client.dispatch import Dispatch
+from optimizer_client.inspection import Inspection, OutageState, Violation
+from optimizer_client.reports.tables import Table, number
+
+# Per JSON key: its label and its format.
+FIGURES = {
+    "loss_mw": ("Loss, MW", ",.4f"),
+    "voltage_deviation": ("Voltage deviation, pu", ".4f"),
+    "min_eigenvalue": ("Critical eigenvalue", ".4f"),
+    "l_index": ("L-index", ".4f"),
+    "cost": ("Cost", ",.0f"),
+}
+_LIMITS = {
+    "voltage": "voltage at bus",
+    "reactive-power": "MVAr of generator",
+    "branch-flow": "flow on",
+    "slack-power": "MW of slack",
+    "control": "position of",
+}
+_UNSOLVED = {"no-solution": "no power-flow solution", "splits-network": "splits the network"}
+_WEAKEST = 5
+
+
+def figures_table(after: Inspection, before: Inspection | None = None) -> Table:
+    states = (after,) if before is None else (before, after)
+    rows = []
+    for key, (label, form) in FIGURES.items():
+        values = [getattr(state, key) for state in states]
+        if any(map(math.isfinite, values)):
+            rows.append([label, *(number(v, form) for v in values), change(values[0], values[-1])])
+    if rows:
+        rows.append(["Limits broken", *map(broken_count, states), ""])
+    if before is None:
+        return Table("Figures", ("Figure", "Value>"), [row[:2] for row in rows])
+    return Table("Figures", ("Figure", "Before>", "After>", "Change>"), rows)
+
+
+def change(before: float, after: float) -> str:
+    share = (after - before) / abs(before) if before else math.nan
+    return f"{share:+.2%}" if math.isfinite(share) else ""
+
+
+def broken_count(state: Inspection) -> str:
+    known = state.feasible or state.violations
+    return number(state.violation_count if known else None, ",")
+
+
+def violations_table(state: Inspection) -> Table:
+    columns = ("Outage", "Limit on", "Name", "Value>", "Limit>", "Beyond by>", "Unit")
+    rows = [
+        [v.outage or ("none" if state.outages else ""), _limit(v), v.name, *_amounts(v), v.unit]
+        for v in state.violations
+    ]
+    unlisted = state.violation_count - len(rows)
+    note = f"{unlisted:,} more are broken under outages." if unlisted else ""
+    return Table("Broken limits", columns, rows, note).without_empty_columns()
+
+
+def held_table(state: Inspection) -> Table:
+    rows = [
+        [str(unit.bus), f"{unit.q_mvar:z.2f}", f"{unit.voltage_pu:.4f}"]
+        for unit in state.generators
+        if unit.at_limit
+    ]
+    return Table("Generators at a reactive limit", ("Bus>", "MVAr>", "Voltage held, pu>"), rows)
+
+
+def weakest_table(state: Inspection) -> Table:
+    if not state.modes:
+        return Table("Weakest buses", (), [])
+    buses = {bus.id: bus for bus in state.buses}
+    rows = [
+        [
+            str(part.bus),
+            buses[part.bus].name,
+            f"{buses[part.bus].voltage_pu:.4f}",
+            f"{part.factor:.4f}",
+            number(part.vq_sensitivity, ".4f"),
+        ]
+        for part in state.modes[0].buses[:_WEAKEST]
+    ]
+    columns = ("Bus>", "Name", "Voltage, pu>", "Participation>", "dV/dQ, pu>")
+    modes = ", ".join(
+        f"{mode.eigenvalue:.4f} (bus {mode.buses[0].bus})" for mode in state.modes if mode.buses
+    )
+    note = f"Participation is in the critical mode. The modes nearest zero: {modes}."
+    return Table("Weakest buses", columns, rows, note).without_empty_columns()
+
+
+def outages_table(dispatch: Dispatch) -> Table:
+    """Worst first."""
+    outages = sorted(dispatch.after.outages, key=lambda o: (-o.violation_pu, o.min_eigenvalue))
+    columns = ("Branch out", "Eigenvalue>", "Limits broken>", "Verdict")
+    rows = [[o.id, number(o.min_eigenvalue, ".4f"), *_outcome(o)] for o in outages]
+    skipped = ", ".join(dispatch.skipped_outages)
+    note = f"Left out, because losing them splits the network: {skipped}." if skipped else ""
+    return Table("Outages", columns, rows, note)
+
+
+def _outcome(outage: OutageState) -> tuple[str, str]:
+    if outage.status != Status.CONVERGED:
+        splits = outage.status == Status.SPLITS_NETWORK
+        return "-", _UNSOLVED["splits-network" if splits else "no-solution"]
+    if not outage.violations:
+        return "0", "holds"
+    worst = outage.violations[0]
+    return str(outage.violation_count), f"{_limit(worst)}: {_amounts(worst)[0]} {worst.unit}"
+
+
+def _limit(violation: Violation) -> str:
+    return _UNSOLVED.get(violation.kind) or f"{_LIMITS[violation.kind]} {violation.element}"
+
+
+def _amounts(violation: Violation) -> list[str]:
+    """The value, the limit and the excess, with enough digits to tell them apart."""
+    excess = abs(violation.value - violation.limit)
+    if not math.isfinite(excess):
+        return ["", "", ""]
+    digits = 4 if violation.unit == "pu" else 2
+    if 0 < excess < 10**-digits:
+        digits = 1 - math.floor(math.log10(excess))
+    return [f"{value:z.{digits}f}" for value in (violation.value, violation.limit, excess)]
