@@ -3,13 +3,15 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from optimizer_client.batch import Batch
-from optimizer_client.objective import Objective
+from optimizer_client.objective import TERMS, Objective
 from optimizer_client.problem import Problem
+
+_VIOLATION_DIGITS = 8  # finer differences are the power flow's noise
 
 
 class SearchStopped(Exception):
@@ -35,11 +37,14 @@ class Best:
     objective: float
     violation_pu: float
     feasible: bool
+    charge: float = 0.0  # for its moves
+    figures: dict[str, float] = field(default_factory=dict)  # those that its batch had
 
     @property
     def rank(self) -> tuple[bool, float, float]:
         """Lower is better: feasible first, then the least violation, then the objective."""
-        return (not self.feasible, 0.0 if self.feasible else self.violation_pu, self.objective)
+        violation = 0.0 if self.feasible else round(self.violation_pu, _VIOLATION_DIGITS)
+        return (not self.feasible, violation, self.objective + self.charge)
 
 
 class Search:
@@ -60,6 +65,7 @@ class Search:
         self.objective = objective
         self.rng = np.random.default_rng(seed)
         self.max_moves = max_moves
+        self.move_price = 0.0  # added to the objective for each control moved, when ranking
         self.evaluations = 0
         self.best: Best | None = None
         self.history: list[Progress] = []  # one entry for each new best
@@ -137,13 +143,19 @@ class Search:
         if not rows.size:
             return
         value = self.objective.value(batch)
-        violation = np.where(batch.feasible, 0.0, batch.violation_pu)
-        row = rows[np.lexsort((value[rows], violation[rows]))[0]]
+        charge = np.zeros(len(value))
+        if self.move_price:
+            charge = self.move_price * self.moved(settings).sum(axis=1)
+        violation = np.where(batch.feasible, 0.0, batch.violation_pu.round(_VIOLATION_DIGITS))
+        row = rows[np.lexsort(((value + charge)[rows], violation[rows]))[0]]
+        columns = {name: getattr(batch, name) for name, _ in TERMS.values()}
         found = Best(
             settings[row].copy(),
             float(value[row]),
             float(batch.violation_pu[row]),
             bool(batch.feasible[row]),
+            float(charge[row]),
+            {name: float(column[row]) for name, column in columns.items() if column.size},
         )
         if self.best is None or found.rank < self.best.rank:
             self.best = found
