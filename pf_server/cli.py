@@ -8,18 +8,10 @@ import typer
 
 from orpd._serving import flags
 from orpd._serving.cpus import usable_cpus
-from orpd._serving.lifetime import leave
+from orpd._serving.lifetime import leave, prepare_process
 from orpd._serving.logs import log, start_logging
-from orpd._serving.settings import (
-    Capacity,
-    Settings,
-    SetupError,
-    read_address,
-    read_listen,
-    read_security,
-)
+from orpd._serving.settings import Capacity, Settings, SetupError, read_security, read_settings
 from pf_server.limits import Limits
-from pf_server.service import prepare_process
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -61,9 +53,7 @@ def pf_server(
         int, flags.limit("The memory of loaded problems. The least recently used go first.")
     ] = Limits.max_cache_bytes,
     max_request_bytes: flags.MaxRequestBytes = Capacity.max_request_bytes,
-    max_streams: Annotated[
-        int, flags.limit("Streams open at once. Each holds a thread.", most=100_000)
-    ] = Capacity.max_streams,
+    max_streams: flags.MaxStreams = Capacity.max_streams,
     max_queued: flags.MaxQueued = Capacity.max_queued,
     max_queued_bytes: flags.MaxQueuedBytes = Capacity.max_queued_bytes,
     health_listen: flags.HealthListen = None,
@@ -76,13 +66,9 @@ def pf_server(
     A bearer token can also be given in PF_SERVER_TOKEN.
     """
     security = read_security(tls_cert, tls_key, tls_client_ca, token_file, "PF_SERVER_TOKEN")
-    settings = Settings(
-        read_listen(listen, security, allow_insecure),
-        security,
-        Capacity(max_request_bytes, max_streams, max_queued, max_queued_bytes),
-        read_address("--health-listen", health_listen) if health_listen else None,
-        read_address("--metrics-listen", metrics_listen) if metrics_listen else None,
-        drain_seconds,
+    capacity = Capacity(max_request_bytes, max_streams, max_queued, max_queued_bytes)
+    settings = read_settings(
+        listen, security, allow_insecure, capacity, health_listen, metrics_listen, drain_seconds
     )
     limits = Limits(
         max_case_bytes=max_case_bytes,

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from optimizer_client.cli import serve
 from optimizer_client.cli.evaluate import evaluate
 from optimizer_client.cli.init import init
 from optimizer_client.cli.listing import list_built_ins
@@ -52,3 +53,4 @@ def run_command(arguments: list[str]) -> Any:
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = ""  # Typer's "<bool>" suggests that a flag takes a value
     return group.main(arguments, prog_name="orpd", standalone_mode=False)
+app.command("serve", context_settings=serve.CONTEXT)(serve.serve)

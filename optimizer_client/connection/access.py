@@ -42,16 +42,16 @@ class Access:
 
 def read_access(
     tls: bool,
-    ca: StrPath | None,
-    cert: StrPath | None,
-    key: StrPath | None,
+    tls_ca: StrPath | None,
+    tls_cert: StrPath | None,
+    tls_key: StrPath | None,
     token: str | None,
     token_file: StrPath | None,
     timeout_s: float,
 ) -> Access:
     try:
-        authority = None if ca is None else _credentials.read_authority("--tls-ca", ca)
-        identity = _credentials.read_identity(cert, key)
+        authority = None if tls_ca is None else _credentials.read_authority("--tls-ca", tls_ca)
+        identity = _credentials.read_identity(tls_cert, tls_key)
         token = _read_token(token, token_file)
     except ValueError as error:
         raise InputError(str(error)) from None

@@ -16,11 +16,10 @@ from pathlib import Path
 
 from orpd._address import Address
 from orpd._serving.cpus import usable_cpus
-from orpd._serving.lifetime import hear_parent, leave
+from orpd._serving.lifetime import hear_parent, leave, prepare_process
 from orpd._serving.logs import start_logging
 from orpd._serving.settings import Security, Settings
 from pf_server.limits import Limits
-from pf_server.service import prepare_process
 
 
 def main() -> None:

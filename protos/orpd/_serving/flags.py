@@ -44,6 +44,7 @@ AllowInsecure = Annotated[
     ),
 ]
 MaxRequestBytes = Annotated[int, limit("The size of one request.", most=2**31 - 1)]
+MaxStreams = Annotated[int, limit("Two-way streams and health watches open at once.", most=100_000)]
 MaxQueued = Annotated[int, limit("Requests waiting or running.", most=100_000)]
 MaxQueuedBytes = Annotated[int, limit("The size of all requests waiting or running.")]
 HealthListen = Annotated[

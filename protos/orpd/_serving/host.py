@@ -47,6 +47,7 @@ class Host:
         self._health = health.HealthServicer()
         self._probes: grpc.Server | None = None
         self._signals = 0
+        self._drain_started: float | None = None
         self.metrics = Metrics()
         self.gate = Gate(settings.security.tokens, self._admission, self.metrics, codes)
         capacity = settings.capacity
@@ -57,6 +58,13 @@ class Host:
         self._add_health()
         self._add_reflection()
         self._watch_admission()
+
+    @property
+    def drained(self) -> float | None:
+        """The share of the drain's time that has passed; None before it starts."""
+        if self._drain_started is None:
+            return None
+        return (time.monotonic() - self._drain_started) / (self._settings.drain_seconds or 1e-9)
 
     def listen(self, methods: dict[str, grpc.RpcMethodHandler]) -> str:
         """Take the ports, and answer NOT_SERVING until `open`. Returns the service's address."""
@@ -73,7 +81,7 @@ class Host:
         self._set_health(health_pb2.HealthCheckResponse.SERVING)
         log(logging.INFO, "serving")
 
-    def run(self, name: str, methods: dict, prepare: Callable[[], None]) -> None:
+    def run(self, name: str, methods: dict, prepare: Callable[[], object]) -> None:
         """Listen, prepare, serve until SIGTERM or Ctrl-C, then drain."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
@@ -90,7 +98,8 @@ class Host:
         self._admission.closed_because = "the server is shutting down"
         self._health.enter_graceful_shutdown()
         log(logging.INFO, "draining", queued=self._admission.queued)
-        deadline = time.monotonic() + self._settings.drain_seconds
+        self._drain_started = time.monotonic()
+        deadline = self._drain_started + self._settings.drain_seconds
         self._server.stop(self._settings.drain_seconds + _LAST_BYTES_S)
         while self._admission.queued and time.monotonic() < deadline and self._signals < 2:
             time.sleep(_POLL_S)

@@ -1,4 +1,4 @@
-"""Ending a process at once, and tying a child's life to its parent's."""
+"""The start and the end of a server's processes."""
 
 import atexit
 import os
@@ -9,6 +9,13 @@ from typing import NoReturn
 
 _POLL_S = 0.25
 _PARENT = os.getppid()
+
+
+def prepare_process() -> None:
+    """Call before NumPy and gRPC are imported. A variable that is already set is kept."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the cores belong to our own workers
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its lines are not JSON
 
 
 def leave() -> NoReturn:

@@ -66,7 +66,30 @@ def read_security(
     return Security(identity, authority, tokens)
 
 
-def read_address(flag: str, text: str) -> Address:
+def read_settings(
+    listen: str,
+    security: Security,
+    allow_insecure: bool,
+    capacity: Capacity,
+    health_listen: str | None,
+    metrics_listen: str | None,
+    drain_seconds: float,
+) -> Settings:
+    address = _read_address("--listen", listen)
+    if not (address.is_loopback or security.complete or allow_insecure):
+        raise SetupError(
+            f"--listen: {address} can be reached from other machines. That needs encryption "
+            "(--tls-cert and --tls-key) and authentication (--token-file or --tls-client-ca), "
+            "or else --allow-insecure"
+        )
+    if not drain_seconds >= 0:
+        raise SetupError(f"--drain-seconds: expected 0 or more, got {drain_seconds}")
+    health = _read_address("--health-listen", health_listen) if health_listen else None
+    metrics = _read_address("--metrics-listen", metrics_listen) if metrics_listen else None
+    return Settings(address, security, capacity, health, metrics, drain_seconds)
+
+
+def _read_address(flag: str, text: str) -> Address:
     """One numeric address, so that a port in use is never half taken."""
     try:
         given = Address.parse(text)
@@ -75,14 +98,3 @@ def read_address(flag: str, text: str) -> Address:
     if found := given.resolve():
         return found[0]
     raise SetupError(f"{flag}: the host {given.host} is not known")
-
-
-def read_listen(text: str, security: Security, allow_insecure: bool) -> Address:
-    address = read_address("--listen", text)
-    if not (address.is_loopback or security.complete or allow_insecure):
-        raise SetupError(
-            f"--listen: {address} can be reached from other machines. That needs encryption "
-            "(--tls-cert and --tls-key) and authentication (--token-file or --tls-client-ca), "
-            "or else --allow-insecure"
-        )
-    return address

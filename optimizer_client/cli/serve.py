@@ -1,0 +1,98 @@
+"""`orpd serve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from optimizer_client.connection import TIMEOUT_S
+from optimizer_client.errors import InputError
+from orpd._serving import flags
+from orpd._serving.cpus import usable_cpus
+from orpd._serving.lifetime import leave, prepare_process
+from orpd._serving.logs import start_logging
+from orpd._serving.settings import Capacity, Settings, SetupError, read_security, read_settings
+
+CONTEXT = {"auto_envvar_prefix": "ORPD_SERVE"}
+
+
+def _evaluators(metavar: str | None, help: str, *names: str, **checks: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Evaluators", **checks)
+
+
+def serve(
+    listen: flags.Listen = "127.0.0.1:50052",
+    server: Annotated[
+        str | None, _evaluators("HOST:PORT,...", "The evaluators. Default: a private one.")
+    ] = None,
+    threads: Annotated[
+        int | None, _evaluators("N", "Threads of the private evaluator.", min=1)
+    ] = None,
+    server_tls: Annotated[
+        bool, _evaluators(None, "Use TLS, and trust the public authorities.", "--server-tls")
+    ] = False,
+    server_tls_ca: Annotated[
+        Path | None, _evaluators("FILE", "Use TLS, and trust the authorities in this PEM file.")
+    ] = None,
+    server_tls_cert: Annotated[
+        Path | None, _evaluators("FILE", "The PEM certificate to show to evaluators.")
+    ] = None,
+    server_tls_key: Annotated[Path | None, _evaluators("FILE", "Its PEM private key.")] = None,
+    server_token_file: Annotated[
+        Path | None, _evaluators("FILE", "The bearer token to send to evaluators.")
+    ] = None,
+    server_timeout: Annotated[
+        int, _evaluators("S", "The deadline of each call to an evaluator.", min=1, max=86_400)
+    ] = int(TIMEOUT_S),
+    tls_cert: flags.TlsCert = None,
+    tls_key: flags.TlsKey = None,
+    tls_client_ca: flags.TlsClientCa = None,
+    token_file: flags.TokenFile = None,
+    allow_insecure: flags.AllowInsecure = False,
+    max_jobs: Annotated[
+        int | None, flags.limit("Jobs that run at once. Default: one for each core.")
+    ] = None,
+    max_job_seconds: Annotated[
+        int, flags.limit("A job then ends with its best so far.", most=10**8)
+    ] = 3600,
+    max_request_bytes: flags.MaxRequestBytes = Capacity.max_request_bytes,
+    max_streams: flags.MaxStreams = Capacity.max_streams,
+    max_queued: flags.MaxQueued = Capacity.max_queued,
+    max_queued_bytes: flags.MaxQueuedBytes = Capacity.max_queued_bytes,
+    health_listen: flags.HealthListen = None,
+    metrics_listen: flags.MetricsListen = None,
+    drain_seconds: flags.DrainSeconds = Settings.drain_seconds,
+    log_level: flags.LogLevel = flags.Level.INFO,
+) -> None:
+    """Serve optimisations over gRPC, as orpd.v1.Optimizer.
+
+    The bearer token that callers need can also be given in `ORPD_SERVE_TOKEN`, and the one for
+    the evaluators in `ORPD_TOKEN`.
+    """
+    prepare_process()
+    from optimizer_client.service.methods import Service
+    from optimizer_client.service.upstream import Private, Remote
+
+    upstream: Private | Remote = Private(threads, server_timeout)
+    if server is not None:
+        upstream = Remote(
+            server,
+            tls=server_tls,
+            tls_ca=server_tls_ca,
+            tls_cert=server_tls_cert,
+            tls_key=server_tls_key,
+            token_file=server_token_file,
+            timeout_s=server_timeout,
+        )
+    try:
+        security = read_security(tls_cert, tls_key, tls_client_ca, token_file, "ORPD_SERVE_TOKEN")
+        capacity = Capacity(max_request_bytes, max_streams, max_queued, max_queued_bytes)
+        settings = read_settings(
+            listen, security, allow_insecure, capacity, health_listen, metrics_listen, drain_seconds
+        )
+        start_logging(log_level)
+        service = Service(upstream.route, settings, max_jobs or usable_cpus(), max_job_seconds)
+        service.host.run("orpd", service.methods, prepare=upstream.route)
+    except SetupError as error:
+        raise InputError(str(error)) from None
+    leave()

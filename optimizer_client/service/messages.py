@@ -1,0 +1,45 @@
+"""Progress and results as protobuf. A result is made from its JSON form, so the two agree."""
+
+import math
+from typing import Any
+
+from google.protobuf.json_format import ParseDict
+
+from optimizer_client.objective import Objective
+from optimizer_client.result import Result
+from optimizer_client.search import Progress
+from orpd.v1 import optimizer_pb2 as pb
+
+
+def write_progress(state: Progress) -> pb.Progress:
+    known = {key: value for key, value in vars(state).items() if value != math.inf}
+    return pb.Progress(**known | {"feasible": bool(state.feasible)})
+
+
+def write_result(result: Result) -> pb.OptimizeResult:
+    document = result.to_dict()
+    document["objective"] = _objective(result.objective)
+    document["ended"] = _enum("ENDING", result.ended)
+    for control in document["controls"]:
+        control["kind"] = _enum("CONTROL_KIND", control["kind"])
+    for violation in document["violations"]:
+        violation["kind"] = _enum("VIOLATION_KIND", violation["kind"])
+    for outage in document["outages"]:
+        outage["status"] = _enum("STATUS", outage["status"].replace("not-solved", "unspecified"))
+    for point in document.get("front", ()):
+        point["settings"] = list(point["settings"].values())
+    message = ParseDict(document, pb.OptimizeResult(), ignore_unknown_fields=True)
+    message.history.extend(map(write_progress, result.history))
+    return message
+
+
+def _objective(objective: Objective) -> dict[str, Any]:
+    terms = [
+        {"kind": _enum("OBJECTIVE_KIND", name), "weight": None if objective.pareto else weight}
+        for name, weight in zip(objective.names, objective.weights, strict=True)
+    ]
+    return {"terms": terms, "front": objective.pareto}
+
+
+def _enum(prefix: str, name: str) -> str:
+    return f"{prefix}_{name.upper().replace('-', '_')}"

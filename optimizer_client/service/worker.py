@@ -1,0 +1,82 @@
+"""A job's own process: `python -m optimizer_client.service.worker`.
+
+Standard input brings the order and then, perhaps, one byte that asks for the best so far; its end
+ends the job. Standard output carries progress, and last a result or an error.
+"""
+
+import contextlib
+import faulthandler
+import os
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from optimizer_client.errors import OrpdError
+from optimizer_client.problem import Problem
+from optimizer_client.run import optimize
+from optimizer_client.search import Progress
+from optimizer_client.service import pipe
+from optimizer_client.service.messages import write_progress, write_result
+from optimizer_client.service.order import Order
+from optimizer_client.service.upstream import Route
+from orpd._serving.lifetime import hear_parent, leave
+from orpd.v1 import optimizer_pb2 as pb
+
+_PROGRESS_S = 0.1
+
+
+def main() -> None:
+    faulthandler.enable()
+    with contextlib.suppress(OSError):  # short of memory, Linux should end a job, not the server
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    replies = os.dup(1)
+    os.dup2(2, 1)  # solvers written in C print here
+    order, route = pipe.receive(0)
+    stop = threading.Event()
+    threading.Thread(target=_obey, args=(stop,), daemon=True).start()
+    try:
+        pipe.send(replies, _run(order, route, _reporter(replies), stop))
+    except (OrpdError, MemoryError) as error:
+        pipe.send(replies, error if isinstance(error, OrpdError) else MemoryError())
+    leave()
+
+
+def _obey(stop: threading.Event) -> None:
+    while hear_parent():
+        stop.set()
+    leave()
+
+
+def _reporter(replies: int) -> Callable[[Progress], None]:
+    stage, due = "", 0.0
+
+    def report(state: Progress) -> None:
+        nonlocal stage, due
+        if state.stage != stage or time.monotonic() >= due:
+            stage, due = state.stage, time.monotonic() + _PROGRESS_S
+            pipe.send(replies, pb.OptimizeResponse(progress=write_progress(state)))
+
+    return report
+
+
+def _run(
+    order: Order, route: Route, progress: Callable[[Progress], None], stop: threading.Event
+) -> pb.OptimizeResponse:
+    problem = Problem(route(), order.spec)
+    result = optimize(problem, **order.options, progress=progress, stop=stop)
+    message = write_result(result)
+    if order.export and result.error:
+        message.warnings.append("the case was not saved: the evaluator was lost")
+    elif order.export:
+        try:
+            saved = problem.export(result.settings, **order.export)
+            message.saved_case.content = saved.content
+            message.saved_case.warnings.extend(saved.warnings)
+        except OrpdError as error:
+            message.warnings.append(f"the case was not saved: {error}")
+    return pb.OptimizeResponse(result=message)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,339 @@
+from orpd.v1 import evaluator_pb2 as _evaluator_pb2
+from orpd.v1 import problem_pb2 as _problem_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class ObjectiveKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    OBJECTIVE_KIND_UNSPECIFIED: _ClassVar[ObjectiveKind]
+    OBJECTIVE_KIND_LOSS: _ClassVar[ObjectiveKind]
+    OBJECTIVE_KIND_VOLTAGE_DEVIATION: _ClassVar[ObjectiveKind]
+    OBJECTIVE_KIND_STABILITY: _ClassVar[ObjectiveKind]
+    OBJECTIVE_KIND_L_INDEX: _ClassVar[ObjectiveKind]
+    OBJECTIVE_KIND_COST: _ClassVar[ObjectiveKind]
+
+class Ending(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    ENDING_UNSPECIFIED: _ClassVar[Ending]
+    ENDING_FINISHED: _ClassVar[Ending]
+    ENDING_TIME_LIMIT: _ClassVar[Ending]
+    ENDING_INTERRUPTED: _ClassVar[Ending]
+    ENDING_EVALUATOR_LOST: _ClassVar[Ending]
+OBJECTIVE_KIND_UNSPECIFIED: ObjectiveKind
+OBJECTIVE_KIND_LOSS: ObjectiveKind
+OBJECTIVE_KIND_VOLTAGE_DEVIATION: ObjectiveKind
+OBJECTIVE_KIND_STABILITY: ObjectiveKind
+OBJECTIVE_KIND_L_INDEX: ObjectiveKind
+OBJECTIVE_KIND_COST: ObjectiveKind
+ENDING_UNSPECIFIED: Ending
+ENDING_FINISHED: Ending
+ENDING_TIME_LIMIT: Ending
+ENDING_INTERRUPTED: Ending
+ENDING_EVALUATOR_LOST: Ending
+
+class OptimizeRequest(_message.Message):
+    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id")
+    class ParametersEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    POPULATION_FIELD_NUMBER: _ClassVar[int]
+    GENERATIONS_FIELD_NUMBER: _ClassVar[int]
+    MAX_EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    MAX_MOVES_FIELD_NUMBER: _ClassVar[int]
+    MIN_GAIN_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_S_FIELD_NUMBER: _ClassVar[int]
+    PARAMETERS_FIELD_NUMBER: _ClassVar[int]
+    PLAIN_FIELD_NUMBER: _ClassVar[int]
+    BOUND_FIELD_NUMBER: _ClassVar[int]
+    SAVE_CASE_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    case: _problem_pb2.Case
+    options: _problem_pb2.ProblemOptions
+    objective: Objective
+    algorithm: str
+    seed: int
+    population: int
+    generations: int
+    max_evaluations: int
+    max_moves: int
+    min_gain: float
+    time_limit_s: float
+    parameters: _containers.ScalarMap[str, str]
+    plain: bool
+    bound: bool
+    save_case: SaveCase
+    request_id: str
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class Objective(_message.Message):
+    __slots__ = ("terms", "front")
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    FRONT_FIELD_NUMBER: _ClassVar[int]
+    terms: _containers.RepeatedCompositeFieldContainer[ObjectiveTerm]
+    front: bool
+    def __init__(self, terms: _Optional[_Iterable[_Union[ObjectiveTerm, _Mapping]]] = ..., front: _Optional[bool] = ...) -> None: ...
+
+class ObjectiveTerm(_message.Message):
+    __slots__ = ("kind", "weight")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    kind: ObjectiveKind
+    weight: float
+    def __init__(self, kind: _Optional[_Union[ObjectiveKind, str]] = ..., weight: _Optional[float] = ...) -> None: ...
+
+class SaveCase(_message.Message):
+    __slots__ = ("format", "name")
+    FORMAT_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    format: _evaluator_pb2.CaseFormat
+    name: str
+    def __init__(self, format: _Optional[_Union[_evaluator_pb2.CaseFormat, str]] = ..., name: _Optional[str] = ...) -> None: ...
+
+class OptimizeResponse(_message.Message):
+    __slots__ = ("request_id", "progress", "result")
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    PROGRESS_FIELD_NUMBER: _ClassVar[int]
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    request_id: str
+    progress: Progress
+    result: OptimizeResult
+    def __init__(self, request_id: _Optional[str] = ..., progress: _Optional[_Union[Progress, _Mapping]] = ..., result: _Optional[_Union[OptimizeResult, _Mapping]] = ...) -> None: ...
+
+class Progress(_message.Message):
+    __slots__ = ("stage", "fraction", "evaluations", "seconds", "objective", "violation_pu", "feasible")
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    FRACTION_FIELD_NUMBER: _ClassVar[int]
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    stage: str
+    fraction: float
+    evaluations: int
+    seconds: float
+    objective: float
+    violation_pu: float
+    feasible: bool
+    def __init__(self, stage: _Optional[str] = ..., fraction: _Optional[float] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., objective: _Optional[float] = ..., violation_pu: _Optional[float] = ..., feasible: _Optional[bool] = ...) -> None: ...
+
+class OptimizeResult(_message.Message):
+    __slots__ = ("feasible", "verdict", "converged", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "before", "controls", "moves", "violations", "warnings", "assumptions", "algorithm", "objective", "objective_value", "seed", "evaluations", "seconds", "ended", "error", "lower_bound_mw", "gap", "proved_infeasible", "support", "modes", "outages", "skipped_outages", "front", "history", "saved_case")
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
+    CONVERGED_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_DEVIATION_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    L_INDEX_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_FIELD_NUMBER: _ClassVar[int]
+    CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    MOVES_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    ASSUMPTIONS_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_VALUE_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ENDED_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    LOWER_BOUND_MW_FIELD_NUMBER: _ClassVar[int]
+    GAP_FIELD_NUMBER: _ClassVar[int]
+    PROVED_INFEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    SUPPORT_FIELD_NUMBER: _ClassVar[int]
+    MODES_FIELD_NUMBER: _ClassVar[int]
+    OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    SKIPPED_OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    FRONT_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    SAVED_CASE_FIELD_NUMBER: _ClassVar[int]
+    feasible: bool
+    verdict: str
+    converged: bool
+    loss_mw: float
+    voltage_deviation: float
+    min_eigenvalue: float
+    l_index: float
+    cost: float
+    violation_pu: float
+    before: Figures
+    controls: _containers.RepeatedCompositeFieldContainer[ControlSetting]
+    moves: int
+    violations: _containers.RepeatedCompositeFieldContainer[BrokenLimit]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    assumptions: _containers.RepeatedScalarFieldContainer[str]
+    algorithm: str
+    objective: Objective
+    objective_value: float
+    seed: int
+    evaluations: int
+    seconds: float
+    ended: Ending
+    error: str
+    lower_bound_mw: float
+    gap: float
+    proved_infeasible: bool
+    support: _containers.RepeatedCompositeFieldContainer[ReactiveSupport]
+    modes: _containers.RepeatedCompositeFieldContainer[WeakMode]
+    outages: _containers.RepeatedCompositeFieldContainer[OutageSummary]
+    skipped_outages: _containers.RepeatedScalarFieldContainer[str]
+    front: _containers.RepeatedCompositeFieldContainer[FrontPoint]
+    history: _containers.RepeatedCompositeFieldContainer[Progress]
+    saved_case: _evaluator_pb2.ExportCaseResponse
+    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., converged: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., before: _Optional[_Union[Figures, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., algorithm: _Optional[str] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., objective_value: _Optional[float] = ..., seed: _Optional[int] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., lower_bound_mw: _Optional[float] = ..., gap: _Optional[float] = ..., proved_infeasible: _Optional[bool] = ..., support: _Optional[_Iterable[_Union[ReactiveSupport, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[WeakMode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageSummary, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., front: _Optional[_Iterable[_Union[FrontPoint, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., saved_case: _Optional[_Union[_evaluator_pb2.ExportCaseResponse, _Mapping]] = ...) -> None: ...
+
+class Figures(_message.Message):
+    __slots__ = ("converged", "feasible", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu")
+    CONVERGED_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_DEVIATION_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    L_INDEX_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    converged: bool
+    feasible: bool
+    loss_mw: float
+    voltage_deviation: float
+    min_eigenvalue: float
+    l_index: float
+    cost: float
+    violation_pu: float
+    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ...) -> None: ...
+
+class ControlSetting(_message.Message):
+    __slots__ = ("id", "kind", "name", "unit", "before", "after", "moved", "before_kv", "after_kv", "before_position", "after_position", "remote_bus", "remote_before_pu", "remote_after_pu", "remote_before_kv", "remote_after_kv")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_FIELD_NUMBER: _ClassVar[int]
+    AFTER_FIELD_NUMBER: _ClassVar[int]
+    MOVED_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_KV_FIELD_NUMBER: _ClassVar[int]
+    AFTER_KV_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_POSITION_FIELD_NUMBER: _ClassVar[int]
+    AFTER_POSITION_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_BUS_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_BEFORE_PU_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_AFTER_PU_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_BEFORE_KV_FIELD_NUMBER: _ClassVar[int]
+    REMOTE_AFTER_KV_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    kind: _problem_pb2.ControlKind
+    name: str
+    unit: str
+    before: float
+    after: float
+    moved: bool
+    before_kv: float
+    after_kv: float
+    before_position: int
+    after_position: int
+    remote_bus: int
+    remote_before_pu: float
+    remote_after_pu: float
+    remote_before_kv: float
+    remote_after_kv: float
+    def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., name: _Optional[str] = ..., unit: _Optional[str] = ..., before: _Optional[float] = ..., after: _Optional[float] = ..., moved: _Optional[bool] = ..., before_kv: _Optional[float] = ..., after_kv: _Optional[float] = ..., before_position: _Optional[int] = ..., after_position: _Optional[int] = ..., remote_bus: _Optional[int] = ..., remote_before_pu: _Optional[float] = ..., remote_after_pu: _Optional[float] = ..., remote_before_kv: _Optional[float] = ..., remote_after_kv: _Optional[float] = ...) -> None: ...
+
+class BrokenLimit(_message.Message):
+    __slots__ = ("kind", "element", "name", "value", "limit", "unit", "excess_pu", "outage")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    ELEMENT_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    EXCESS_PU_FIELD_NUMBER: _ClassVar[int]
+    OUTAGE_FIELD_NUMBER: _ClassVar[int]
+    kind: _evaluator_pb2.ViolationKind
+    element: str
+    name: str
+    value: float
+    limit: float
+    unit: str
+    excess_pu: float
+    outage: str
+    def __init__(self, kind: _Optional[_Union[_evaluator_pb2.ViolationKind, str]] = ..., element: _Optional[str] = ..., name: _Optional[str] = ..., value: _Optional[float] = ..., limit: _Optional[float] = ..., unit: _Optional[str] = ..., excess_pu: _Optional[float] = ..., outage: _Optional[str] = ...) -> None: ...
+
+class ReactiveSupport(_message.Message):
+    __slots__ = ("bus", "mvar")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus: int
+    mvar: float
+    def __init__(self, bus: _Optional[int] = ..., mvar: _Optional[float] = ...) -> None: ...
+
+class WeakMode(_message.Message):
+    __slots__ = ("eigenvalue", "buses")
+    EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    eigenvalue: float
+    buses: _containers.RepeatedCompositeFieldContainer[WeakBus]
+    def __init__(self, eigenvalue: _Optional[float] = ..., buses: _Optional[_Iterable[_Union[WeakBus, _Mapping]]] = ...) -> None: ...
+
+class WeakBus(_message.Message):
+    __slots__ = ("bus", "factor", "vq_sensitivity")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    FACTOR_FIELD_NUMBER: _ClassVar[int]
+    VQ_SENSITIVITY_FIELD_NUMBER: _ClassVar[int]
+    bus: int
+    factor: float
+    vq_sensitivity: float
+    def __init__(self, bus: _Optional[int] = ..., factor: _Optional[float] = ..., vq_sensitivity: _Optional[float] = ...) -> None: ...
+
+class OutageSummary(_message.Message):
+    __slots__ = ("id", "status", "violation_pu", "violation_count", "min_eigenvalue")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_COUNT_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    status: _evaluator_pb2.Status
+    violation_pu: float
+    violation_count: int
+    min_eigenvalue: float
+    def __init__(self, id: _Optional[str] = ..., status: _Optional[_Union[_evaluator_pb2.Status, str]] = ..., violation_pu: _Optional[float] = ..., violation_count: _Optional[int] = ..., min_eigenvalue: _Optional[float] = ...) -> None: ...
+
+class FrontPoint(_message.Message):
+    __slots__ = ("loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "feasible", "compromise", "settings")
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_DEVIATION_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    L_INDEX_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    COMPROMISE_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    loss_mw: float
+    voltage_deviation: float
+    min_eigenvalue: float
+    l_index: float
+    cost: float
+    feasible: bool
+    compromise: bool
+    settings: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., feasible: _Optional[bool] = ..., compromise: _Optional[bool] = ..., settings: _Optional[_Iterable[float]] = ...) -> None: ...
