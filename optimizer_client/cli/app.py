@@ -53,4 +53,6 @@ def run_command(arguments: list[str]) -> Any:
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = ""  # Typer's "<bool>" suggests that a flag takes a value
     return group.main(arguments, prog_name="orpd", standalone_mode=False)
+
+
 app.command("serve", context_settings=serve.CONTEXT)(serve.serve)
