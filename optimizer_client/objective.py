@@ -94,6 +94,10 @@ def _known(name: object) -> str:
 
 def _weight(entry: tuple[str, object]) -> float:
     name, weight = entry
-    if isinstance(weight, bool) or not isinstance(weight, int | float) or not 0 <= weight < math.inf:
+    if (
+        isinstance(weight, bool)
+        or not isinstance(weight, int | float)
+        or not 0 <= weight < math.inf
+    ):
         raise InputError(f"objective: the weight of {name} must be 0 or more, got {weight!r}")
     return float(weight)

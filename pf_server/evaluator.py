@@ -1,0 +1,203 @@
+"""The calls of `orpd.v1.Evaluator`, without the transport: a request in, a response out."""
+
+import hashlib
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from orpd import _wire
+from orpd.v1 import evaluator_pb2 as pb
+from orpd.v1 import problem_pb2
+from pf_server import formats
+from pf_server.case import Case
+from pf_server.errors import InputError, LimitError, UnknownProblemError
+from pf_server.formats.typed import read_network
+from pf_server.limits import Limits
+from pf_server.model.problem import Problem, build_problem
+from pf_server.problem_cache import Loaded, ProblemCache, estimate_bytes
+from pf_server.solving.description import describe_network, describe_problem
+from pf_server.solving.dispatch import dispatched_case
+from pf_server.solving.flows import Solver, Wanted
+from pf_server.solving.inspection import inspect
+from pf_server.solving.population import Question, evaluate
+from pf_server.solving.prepared import Prepared, prepare
+from pf_server.workers import Workers
+
+LOADS_AT_ONCE = 2  # loading holds the GIL, so more would only take more memory
+_FORMATS = {
+    pb.CASE_FORMAT_UNSPECIFIED: "matpower",
+    pb.CASE_FORMAT_MATPOWER: "matpower",
+    pb.CASE_FORMAT_PSSE_RAW: "raw",
+}
+_OUTPUTS = frozenset(pb.Output.values()) - {pb.OUTPUT_UNSPECIFIED}
+_REACTIVE_LIMITS = frozenset(pb.ReactiveLimits.values())
+
+
+class Evaluator:
+    """Thread-safe. `active` is asked between slices of work whether the caller still waits."""
+
+    def __init__(self, workers: Workers, limits: Limits) -> None:
+        self.cache = ProblemCache(limits.max_cache_bytes)
+        self._workers = workers
+        self._limits = limits
+        self._loading = threading.Semaphore(LOADS_AT_ONCE)
+
+    def warm_up(self) -> None:
+        """Compile the kernel or load it from the cache, by preparing a small problem."""
+        problem = build_problem(formats.built_in_case("ieee14"), problem_pb2.ProblemOptions())
+        prepare(problem, Limits().max_fill)
+
+    def load_problem(self, request: pb.LoadProblemRequest) -> pb.LoadProblemResponse:
+        content = request.SerializeToString(deterministic=True)
+        problem_id = hashlib.sha256(content).hexdigest()
+        loaded = self.cache.get(problem_id)
+        if loaded is None:
+            with self._loading:
+                loaded = self.cache.get(problem_id) or self._load(problem_id, request, len(content))
+        return pb.LoadProblemResponse.FromString(loaded.reply)
+
+    def evaluate(
+        self, request: pb.EvaluateRequest, active: Callable[[], bool]
+    ) -> pb.EvaluateResponse:
+        prepared = self._find(request.problem_id)
+        count, width = request.candidates, len(prepared.problem.controls)
+        if len(request.settings) != count * width:
+            raise InputError(
+                f"settings: expected {count} candidates × {width} controls = {count * width} "
+                f"values, got {len(request.settings)}"
+            )
+        question = _read_question(request, prepared.problem)
+        self._check_flows(count, len(question.outages))
+        self._check_reply(count * _reply_bytes_each(prepared.problem, question))
+        population = np.asarray(request.settings, float).reshape(count, width)
+        answer, _ = evaluate(Solver(prepared, self._workers, active), population, question)
+        reply = pb.EvaluateResponse(request_id=request.request_id)
+        _wire.put(reply, **answer)
+        return reply
+
+    def inspect(self, request: pb.InspectRequest, active: Callable[[], bool]) -> pb.InspectResponse:
+        prepared = self._find(request.problem_id)
+        self._check_flows(1, len(prepared.problem.outages.line))
+        solver, settings = Solver(prepared, self._workers, active), _settings(request, prepared)
+        reply = inspect(solver, settings, request.enforce_reactive_limits, request.modes)
+        self._check_reply(reply.ByteSize())
+        return reply
+
+    def get_network(self, request: pb.GetNetworkRequest) -> pb.GetNetworkResponse:
+        prepared = self._find(request.problem_id)
+        reply = describe_network(prepared.problem, prepared.start)
+        self._check_reply(reply.ByteSize())
+        return reply
+
+    def export_case(self, request: pb.ExportCaseRequest) -> pb.ExportCaseResponse:
+        prepared = self._find(request.problem_id)
+        if request.format not in _FORMATS:
+            raise InputError(
+                f"format: expected one of {pb.CaseFormat.keys()}, got {request.format}"
+            )
+        solver = Solver(prepared, self._workers, lambda: True)
+        case = dispatched_case(solver, _settings(request, prepared))
+        content, warnings = formats.write_case(case, _FORMATS[request.format], request.name)
+        self._check_reply(len(content))
+        return pb.ExportCaseResponse(content=content, warnings=warnings)
+
+    def _load(self, problem_id: str, request: pb.LoadProblemRequest, request_bytes: int) -> Loaded:
+        case, most = self._read(request.case), self._limits.max_buses
+        if len(case.buses.id) > most:
+            raise LimitError(
+                f"{case.name}: {len(case.buses.id)} buses; the limit is {most} (--max-buses)"
+            )
+        with np.errstate(all="ignore"):
+            prepared = prepare(build_problem(case, request.options), self._limits.max_fill)
+        reply = describe_problem(prepared.problem, problem_id).SerializeToString()
+        loaded = Loaded(prepared, reply, estimate_bytes(prepared, request_bytes) + len(reply))
+        self.cache.put(problem_id, loaded)
+        return loaded
+
+    def _read(self, case: problem_pb2.Case) -> Case:
+        source, most = case.WhichOneof("source"), self._limits.max_case_bytes
+        if source is None:
+            raise InputError("case: expected a file, a built-in name or a network")
+        if source == "built_in":
+            return formats.built_in_case(case.built_in)
+        size = len(case.file.content) if source == "file" else case.network.ByteSize()
+        if size > most:
+            raise LimitError(f"the case has {size} bytes; the limit is {most} (--max-case-bytes)")
+        if source == "network":
+            return read_network(case.network)
+        return formats.read_case(case.file.name, case.file.content, most)
+
+    def _find(self, problem_id: str) -> Prepared:
+        loaded = self.cache.get(problem_id)
+        if loaded is None:
+            raise UnknownProblemError(
+                f"unknown problem_id {problem_id[:80]!r}: expected an id from LoadProblem; load "
+                "the problem again and retry"
+            )
+        return loaded.prepared
+
+    def _check_flows(self, candidates: int, outages: int) -> None:
+        if candidates * (1 + outages) > self._limits.max_flows:
+            raise LimitError(
+                f"{candidates} candidates × (1 + {outages} outages) is more than "
+                f"{self._limits.max_flows} power flows in one request (--max-flows)"
+            )
+
+    def _check_reply(self, size: int) -> None:
+        if size > self._limits.max_reply_bytes:
+            raise LimitError(
+                f"the reply would have {size} bytes; the limit is {self._limits.max_reply_bytes} "
+                "(--max-reply-bytes)"
+            )
+
+
+def _read_question(request: pb.EvaluateRequest, problem: Problem) -> Question:
+    outputs, mode, listed = set(request.outputs), request.reactive_limits, len(problem.outages.line)
+    if not outputs <= _OUTPUTS:
+        raise InputError(f"outputs: expected {pb.Output.keys()[1:]}, got {min(outputs - _OUTPUTS)}")
+    if mode not in _REACTIVE_LIMITS:
+        raise InputError(f"reactive_limits: expected one of {pb.ReactiveLimits.keys()}, got {mode}")
+    outages = np.arange(listed)
+    if request.HasField("outages"):
+        outages = np.array(request.outages.indices, np.int64)
+        if outages.max(initial=-1) >= listed or len(np.unique(outages)) < len(outages):
+            raise InputError(f"outages.indices: expected different indices below {listed}")
+    wanted = Wanted(
+        enforce_limits=mode == pb.REACTIVE_LIMITS_ENFORCE,
+        eigenvalue=pb.OUTPUT_MIN_EIGENVALUE in outputs,
+        l_index=pb.OUTPUT_L_INDEX in outputs,
+        voltages=pb.OUTPUT_BUS_VOLTAGES in outputs,
+        loss_sensitivity=pb.OUTPUT_LOSS_SENSITIVITY in outputs,
+        generator_mvar=pb.OUTPUT_GENERATOR_MVAR in outputs,
+    )
+    return Question(
+        wanted,
+        outages,
+        repair=mode == pb.REACTIVE_LIMITS_REPAIR,
+        each_outage=pb.OUTPUT_EACH_OUTAGE in outputs,
+        outage_eigenvalue=pb.OUTPUT_OUTAGE_EIGENVALUE in outputs,
+    )
+
+
+def _reply_bytes_each(problem: Problem, question: Question) -> int:
+    """An upper bound, per candidate."""
+    wanted, grid = question.wanted, problem.grid
+    doubles = (
+        17
+        + len(grid.nodes.id) * (2 * wanted.voltages + wanted.loss_sensitivity)
+        + len(grid.plants.node) * wanted.generator_mvar
+        + len(problem.controls) * (wanted.enforce_limits or question.repair)
+    )
+    per_outage = (9 + 8 * question.outage_eigenvalue) * question.each_outage
+    return 8 * doubles + per_outage * len(question.outages)
+
+
+def _settings(request: pb.InspectRequest | pb.ExportCaseRequest, prepared: Prepared) -> np.ndarray:
+    present = prepared.problem.present
+    if len(request.settings) not in (0, len(present)):
+        raise InputError(
+            f"settings: expected {len(present)} values, one per control, or none for the present "
+            f"settings; got {len(request.settings)}"
+        )
+    return np.asarray(request.settings, float) if request.settings else present

@@ -1,0 +1,122 @@
+"""From eight rows of a population to eight networks and their starting voltages."""
+
+import math
+
+import numpy as np
+
+from pf_server.kernel import layout
+from pf_server.kernel.jit import inline, step
+from pf_server.kernel.lanes import (
+    Lanes,
+    Pair,
+    gather,
+    larger,
+    load,
+    load_pair,
+    rint,
+    smaller,
+    splat,
+    store,
+    store_pair,
+    where,
+)
+from pf_server.kernel.layout import Job, Plan, State
+
+BOUND_TOLERANCE = 1e-9
+BOUGHT_MVAR = 1e-9  # a capacitor above this pays for its site
+
+
+@step
+def check_settings(plan: Plan, state: State, population: np.ndarray) -> Lanes:
+    """Record how far the settings are from their positions. The status is CONVERGED if valid."""
+    outside = splat(False)
+    not_finite = off_position = stay = worst_stay = splat(0.0)
+    for c in range(len(plan.controls)):
+        control = plan.controls[c]
+        value = gather(population, state.offsets, c)
+        left_alone = value == control.present
+        beyond = larger(control.lower - value, value - control.upper) > BOUND_TOLERANCE
+        outside |= beyond & ~left_alone
+        not_finite += value - value
+        steps = (value - control.lower) * control.per_step
+        distance = abs(steps - rint(steps)) * control.step
+        if control.listed1 > control.listed0:
+            distance = splat(np.inf)
+            for k in range(control.listed0, control.listed1):
+                distance = smaller(distance, abs(value - plan.positions[k]))
+        off_position = larger(off_position, distance)
+        if control.stay:
+            excess = where(left_alone, control.stay, 0.0)
+            stay, worst_stay = stay + excess, larger(worst_stay, excess)
+    store(state.figures, layout.OFF_POSITION, off_position)
+    store(state.figures, layout.CONTROL_RANGE, stay)
+    store(state.figures, layout.WORST, worst_stay)
+    status = where(outside, layout.OUT_OF_BOUNDS, layout.CONVERGED)
+    return where(not_finite == 0.0, status, layout.NOT_FINITE)
+
+
+@step
+def set_shunts(plan: Plan, state: State, population: np.ndarray) -> None:
+    """Start Ybus's diagonal afresh, with each lane's shunts and capacitors."""
+    for i in range(len(plan.buses)):
+        store_pair(state.diagonal, i, (plan.buses[i].g, plan.buses[i].b))
+    sites = bought = splat(0.0)
+    per_mva = 1.0 / plan.base_mva
+    for c in range(plan.first_shunt, len(plan.controls)):
+        mvar = gather(population, state.offsets, c)
+        b = 2 * plan.controls[c].bus + 1
+        store(state.diagonal, b, load(state.diagonal, b) + mvar * per_mva)
+        if c >= plan.first_capacitor:
+            sites += where(mvar > BOUGHT_MVAR, 1.0, 0.0)
+            bought += mvar
+    store(state.figures, layout.SITES, sites)
+    store(state.figures, layout.BOUGHT, bought)
+
+
+@step
+def set_branches(plan: Plan, state: State, population: np.ndarray) -> None:
+    """Add to Ybus the branches that have a tap or may be out."""
+    for v in range(len(plan.varying)):
+        varying = plan.varying[v]
+        y = plan.branches[varying.branch]
+        ratio = splat(varying.ratio)
+        if varying.control >= 0:
+            value = gather(population, state.offsets, varying.control)
+            ratio = where(value == plan.controls[varying.control].present, ratio, value)
+        gain = 1.0 / ratio
+        on = where(load(state.outage, 0) == v, 0.0, 1.0)
+        once, twice = on * gain, on * gain * gain
+        store_pair(state.branch, v, (gain, on))
+        store_pair(state.admittance, varying.forward, (once * y.gft, once * y.bft))
+        store_pair(state.admittance, varying.backward, (once * y.gtf, once * y.btf))
+        _add(state.diagonal, y.source, (twice * y.gff + on * y.gm, twice * y.bff + on * y.bm))
+        _add(state.diagonal, y.sink, (on * y.gtt, on * y.btt))
+    store_pair(state.branch, len(plan.varying), (1.0, 1.0))
+
+
+@step
+def set_voltages(plan: Plan, state: State, population: np.ndarray, job: Job) -> None:
+    """Start from the job's voltages, with each lane's set-points at the generator buses."""
+    for i in range(len(plan.buses)):
+        store_pair(state.voltage, i, (job.start[i, 0], job.start[i, 1]))
+    for g in range(len(plan.generators)):
+        unit, limit = plan.generators[g], job.start_limit[g]
+        setpoint = gather(population, state.offsets, g)
+        store(state.setpoint, g, setpoint)
+        store_pair(state.limit, g, (limit, 0.0))
+        if limit:
+            store_pair(
+                state.held, g, (1.0, (unit.q_max if limit > 0 else unit.q_min) + unit.load_q)
+            )
+            continue
+        store_pair(state.held, g, (0.0, 0.0))
+        e, f = job.start[unit.bus, 0], job.start[unit.bus, 1]
+        scale = setpoint * (1.0 / math.sqrt(e * e + f * f))
+        store_pair(state.voltage, unit.bus, (scale * e, scale * f))
+    store_pair(state.held, len(plan.generators), (1.0, 0.0))
+
+
+@inline
+def _add(array: np.ndarray, i: int, y: Pair) -> None:
+    g, b = load_pair(array, i)
+    store_pair(array, i, (g + y[0], b + y[1]))

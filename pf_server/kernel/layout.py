@@ -1,0 +1,212 @@
+"""The data that the kernel reads and writes. All is in pu, and buses are in elimination order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orpd.v1 import evaluator_pb2
+from pf_server.kernel.lanes import WIDTH
+
+CONVERGED = evaluator_pb2.STATUS_CONVERGED
+DIVERGED = evaluator_pb2.STATUS_DIVERGED
+NOT_FINITE = evaluator_pb2.STATUS_NOT_FINITE
+OUT_OF_BOUNDS = evaluator_pb2.STATUS_OUT_OF_BOUNDS
+DOUBTFUL = -1  # not converged, but a solver that pivots might
+
+KRYLOV_STEPS = 48
+
+
+def _record(**fields: str) -> np.dtype:
+    """A record type from fields given as type="name name ..."."""
+    pairs = [(name, kind) for kind, names in fields.items() for name in names.split()]
+    return np.dtype(pairs, align=True)
+
+
+# One row of the block matrix, as ranges x0:x1 in the lists of `Pattern` and `Plan`. While it is
+# eliminated it lies in `Factors.row`: the diagonal, then its upper blocks, then its lower ones.
+ROW = _record(u4="fixed0 fixed1 varying0 varying1 lower0 lower1 upper0 upper1 target0")
+
+# An off-diagonal entry g + jb of Ybus, and its slot in `Factors.row`.
+ENTRY = _record(f8="g b", f4="g_single b_single", u4="column slot")
+
+# `g`, `b`: the part of Ybus's diagonal that no candidate changes. `p`, `q`: the scheduled injection.
+# `free_angle`: 0 at a slack, else 1. `is_load`: 0 or 1. `generator`: index into `Plan.generators`;
+# load buses share the one past the end, so that no loop has to branch on the kind of bus.
+BUS = _record(
+    f8="g b p q free_angle shunt_g is_load v_min v_max", f4="strength", u4="generator number"
+)
+
+# Limits on the bus's net injection; `load_q` turns that into the units' output.
+GENERATOR = _record(f8="p_min p_max q_min q_max load_q", u4="bus")
+
+# Two-port admittances, magnetising apart. A varying branch has them at ratio 1, and `state` is its
+# index in `Plan.varying`; the others have their ratio built in and share the state past the end.
+BRANCH = _record(f8="gff bff gft bft gtf btf gtt btt gm bm rating", u4="source sink state")
+
+# A branch that differs between lanes: it has a tap control (else -1), or may be the outage.
+VARYING = _record(f8="ratio", i4="control", u4="branch forward backward")
+
+# `stay`: the violation that leaving it at `present` counts. `listed0:listed1`: in `Plan.positions`.
+CONTROL = _record(f8="lower upper present step per_step stay", u4="bus listed0 listed1")
+
+# Rows of `Results.figures`. The violations, VOLTAGE to CONTROL_RANGE, are contiguous.
+(
+    STATUS,
+    LOSS,
+    DEVIATION,
+    EIGENVALUE,
+    L_INDEX,
+    SITES,
+    BOUGHT,
+    OFF_POSITION,
+    GROWTH,
+    TOTAL,
+    WORST,
+    VOLTAGE,
+    REACTIVE,
+    BRANCH_FLOW,
+    SLACK,
+    CONTROL_RANGE,
+    FIGURES,
+) = range(17)
+
+
+class Pattern(NamedTuple):
+    """The sparsity of the LU factors, and the updates that make them."""
+
+    rows: np.ndarray  # ROW
+    lower: np.ndarray  # the column of each block of L
+    upper: np.ndarray  # the column of each block of U
+    target: np.ndarray  # for each update in turn, the slot that it changes
+
+
+class Plan(NamedTuple):
+    """One problem, ready to be replayed."""
+
+    pattern: Pattern
+    buses: np.ndarray  # BUS
+    fixed: np.ndarray  # ENTRY: the same in all lanes
+    entries: np.ndarray  # ENTRY: of the varying branches; the values are in `State.admittance`
+    generators: np.ndarray  # GENERATOR, one per voltage control
+    branches: np.ndarray  # BRANCH, rated ones first
+    varying: np.ndarray  # VARYING
+    controls: np.ndarray  # CONTROL: voltages, taps, shunts, capacitors
+    positions: np.ndarray
+    rated: int
+    first_shunt: int
+    first_capacitor: int
+    base_mva: float
+    summed_tolerance: float
+
+
+class State(NamedTuple):
+    """The candidates that are in the lanes."""
+
+    offsets: np.ndarray  # per lane, where its row starts in the population
+    outage: np.ndarray  # per lane, an index into `Plan.varying`, or -1
+    voltage: np.ndarray  # per bus: e, f
+    diagonal: np.ndarray  # per bus: g, b
+    admittance: np.ndarray  # per varying entry: g, b
+    branch: np.ndarray  # per varying branch: 1 / ratio, and 1 if it is in service
+    setpoint: np.ndarray  # per generator
+    injection: np.ndarray  # per generator: p, q
+    held: np.ndarray  # per generator: 1 if it is PQ, and then its q
+    limit: np.ndarray  # per generator: -1, 0 or 1 for the limit it is at, and times released
+    figures: np.ndarray
+
+
+class Factors(NamedTuple):
+    """Block LU factors in one precision. U has a unit diagonal."""
+
+    voltage: np.ndarray  # a copy of `State.voltage` in this precision
+    step: np.ndarray  # per bus: the right-hand side, then the solution
+    row: np.ndarray  # all zero between rows
+    upper: np.ndarray
+    lower: np.ndarray  # L and the inverse pivots, kept only for repeated solves
+    inverse: np.ndarray
+
+
+class Krylov(NamedTuple):
+    basis: np.ndarray
+    hessenberg: np.ndarray
+    ritz: np.ndarray  # the Ritz vector's coordinates, each with its derivative
+    magnitude: np.ndarray  # per bus; also holds the loss sensitivity
+
+
+class Workspace(NamedTuple):
+    state: State
+    single: Factors
+    double: Factors
+    krylov: Krylov
+
+
+class Job(NamedTuple):
+    """Power flows to solve: number k is row `rows[k]` of the population under `outages[k]`."""
+
+    rows: np.ndarray
+    outages: np.ndarray  # indices into `Plan.varying`, or -1
+    start: np.ndarray  # per bus: e, f
+    start_limit: np.ndarray  # per generator: -1, 0 or 1
+    modal_buses: np.ndarray  # those that can be PQ; empty if no eigenvalue is wanted
+    double_precision: bool  # of the Newton steps
+    enforce_limits: bool
+    l_index: bool
+
+
+class Results(NamedTuple):
+    """Each matrix has one row per flow, or no columns if it is not wanted."""
+
+    figures: np.ndarray  # FIGURES × flows
+    voltage_pu: np.ndarray  # buses in the grid's order
+    angle_deg: np.ndarray
+    loss_sensitivity: np.ndarray
+    generator_mvar: np.ndarray
+    held_pu: np.ndarray
+
+
+def new_results(
+    flows: int, *, voltages: int = 0, sensitivities: int = 0, outputs: int = 0, held: int = 0
+) -> Results:
+    """The arguments are the widths of the matrices."""
+    widths = voltages, voltages, sensitivities, outputs, held
+    return Results(np.empty((FIGURES, flows)), *[np.empty((flows, width)) for width in widths])
+
+
+def new_workspace(plan: Plan) -> Workspace:
+    """Room to run the plan, or one with fewer varying branches. Untouched pages cost nothing."""
+    buses, units = len(plan.buses), len(plan.generators) + 1
+    state = State(
+        offsets=np.zeros(WIDTH, np.int64),
+        outage=_lanes(1),
+        voltage=_lanes(buses, 2),
+        diagonal=_lanes(buses, 2),
+        admittance=_lanes(len(plan.entries), 2),
+        branch=_lanes(len(plan.varying) + 1, 2),
+        setpoint=_lanes(units),
+        injection=_lanes(units, 2),
+        held=_lanes(units, 2),
+        limit=_lanes(units, 2),
+        figures=_lanes(FIGURES),
+    )
+    krylov = Krylov(
+        basis=_lanes((KRYLOV_STEPS + 1) * buses),
+        hessenberg=_lanes((KRYLOV_STEPS + 1) * KRYLOV_STEPS),
+        ritz=_lanes(KRYLOV_STEPS, 2),
+        magnitude=_lanes(buses),
+    )
+    single, double = (_factors(plan.pattern, dtype) for dtype in (np.float32, np.float64))
+    return Workspace(state, single, double._replace(voltage=state.voltage), krylov)
+
+
+def _factors(pattern: Pattern, dtype: type) -> Factors:
+    rows, blocks = pattern.rows, len(pattern.upper)
+    longest = (rows["upper1"] - rows["upper0"] + rows["lower1"] - rows["lower0"]).max() + 1
+    shapes = (len(rows), 2), (len(rows), 2), (longest, 4), (blocks, 4), (blocks, 4), (len(rows), 4)
+    return Factors(*(_lanes(count, parts, dtype) for count, parts in shapes))
+
+
+def _lanes(count: int, parts: int = 1, dtype: type = np.float64) -> np.ndarray:
+    """Flat, zeroed and aligned to a cache line."""
+    size = int(count) * parts * WIDTH * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype)

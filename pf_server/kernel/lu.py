@@ -1,0 +1,100 @@
+"""Block LU with static pivots, row by row.
+
+A caller puts row i of its matrix into `Factors.row`, which stays in the fastest cache, and
+`eliminate_row` reduces it at once, together with the right-hand side. So the matrix is never
+stored, and L is stored only for a caller that will solve again.
+"""
+
+import numpy as np
+
+from pf_server.kernel.algebra import apply, block_sum, minus_apply, minus_product, product
+from pf_server.kernel.jit import inline, step
+from pf_server.kernel.lanes import (
+    Block,
+    Lanes,
+    Mask,
+    Pair,
+    load_block,
+    load_pair,
+    store_block,
+    store_pair,
+    where,
+)
+from pf_server.kernel.layout import Factors, Pattern
+
+
+@inline
+def eliminate_row(
+    pattern: Pattern, lu: Factors, i: int, diagonal: Block, free: tuple[Mask, Mask], keep: bool
+) -> Lanes:
+    """Reduce row i, and return the size of its inverse pivot.
+
+    `free` says in which lanes each of the row's two unknowns is one. Elsewhere the equation is
+    dropped and the unknown is 0, which is how PV and slack buses keep the common pattern.
+    """
+    row = pattern.rows[i]
+    rest = load_pair(lu.step, i)
+    slot = 1 + row.upper1 - row.upper0
+    t = np.uint64(row.target0)
+    for m in range(row.lower0, row.lower1):
+        k = pattern.lower[m]
+        block = _take(lu.row, slot)
+        slot += np.uint32(1)
+        if keep:
+            store_block(lu.lower, m, block)
+        rest = minus_apply(rest, block, load_pair(lu.step, k))
+        for u in range(pattern.rows[k].upper0, pattern.rows[k].upper1):
+            target = pattern.target[t]
+            t += np.uint64(1)
+            update = minus_product(load_block(lu.row, target), block, load_block(lu.upper, u))
+            store_block(lu.row, target, update)
+    inverse = _invert(block_sum(diagonal, _take(lu.row, 0)), free)
+    if keep:
+        store_block(lu.inverse, i, inverse)
+    store_pair(lu.step, i, apply(inverse, rest))
+    for u in range(row.upper0, row.upper1):
+        store_block(lu.upper, u, product(inverse, _take(lu.row, 1 + u - row.upper0)))
+    return abs(inverse[0]) + abs(inverse[1]) + abs(inverse[3])
+
+
+@inline
+def substitute_back(pattern: Pattern, lu: Factors, i: int) -> Pair:
+    """The unknowns of row i, once all later rows have theirs."""
+    x = load_pair(lu.step, i)
+    for u in range(pattern.rows[i].upper0, pattern.rows[i].upper1):
+        x = minus_apply(x, load_block(lu.upper, u), load_pair(lu.step, pattern.upper[u]))
+    store_pair(lu.step, i, x)
+    return x
+
+
+@step
+def solve_again(pattern: Pattern, lu: Factors) -> None:
+    """Replace the right-hand side in `lu.step` by the solution, with factors that were kept."""
+    for i in range(len(pattern.rows)):
+        rest = load_pair(lu.step, i)
+        for m in range(pattern.rows[i].lower0, pattern.rows[i].lower1):
+            rest = minus_apply(rest, load_block(lu.lower, m), load_pair(lu.step, pattern.lower[m]))
+        store_pair(lu.step, i, apply(load_block(lu.inverse, i), rest))
+    for i in range(len(pattern.rows) - 1, -1, -1):
+        substitute_back(pattern, lu, i)
+
+
+@inline
+def add_to_row(lu: Factors, slot: int, block: Block) -> None:
+    store_block(lu.row, slot, block_sum(load_block(lu.row, slot), block))
+
+
+@inline
+def _take(row: np.ndarray, slot: int) -> Block:
+    block = load_block(row, slot)
+    store_block(row, slot, (0.0, 0.0, 0.0, 0.0))
+    return block
+
+
+@inline
+def _invert(pivot: Block, free: tuple[Mask, Mask]) -> Block:
+    """The second unknown is never free without the first."""
+    a, d = where(free[0], pivot[0], 1.0), where(free[1], pivot[3], 1.0)
+    b, c = where(free[1], pivot[1], 0.0), where(free[1], pivot[2], 0.0)
+    scale = 1.0 / (a * d - b * c)
+    return where(free[0], d * scale, 0.0), -b * scale, -c * scale, where(free[1], a * scale, 0.0)

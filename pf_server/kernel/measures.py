@@ -1,0 +1,96 @@
+"""The figures of a solved network: loss, deviation, violations and the loss sensitivity."""
+
+import numpy as np
+
+from pf_server.kernel import layout
+from pf_server.kernel.algebra import plus_times, power, scaled, squared, times
+from pf_server.kernel.jit import inline, step
+from pf_server.kernel.lanes import Lanes, larger, load, load_pair, splat, sqrt, store
+from pf_server.kernel.layout import Plan, State
+
+
+@step
+def measure(plan: Plan, state: State) -> None:
+    """Fill `state.figures`, from the injections that the last mismatch left there."""
+    figures = state.figures
+    worst = larger(_measure_buses(plan, state), _measure_generators(plan, state))
+    worst = larger(worst, _measure_branches(plan, state))
+    store(figures, layout.WORST, larger(worst, load(figures, layout.WORST)))
+    total = splat(0.0)
+    for kind in range(layout.VOLTAGE, layout.CONTROL_RANGE + 1):
+        total += load(figures, kind)
+    store(figures, layout.TOTAL, total)
+
+
+@inline
+def _measure_buses(plan: Plan, state: State) -> Lanes:
+    """All that the buses inject is lost in the branches or drawn by the shunts."""
+    drawn = deviation = summed = worst = splat(0.0)
+    for i in range(len(plan.buses)):
+        bus = plan.buses[i]
+        square = squared(load_pair(state.voltage, i))
+        magnitude = sqrt(square)
+        excess = _excess(magnitude, bus.v_min, bus.v_max)
+        drawn += square * bus.shunt_g
+        deviation += abs(magnitude - 1.0) * bus.is_load
+        summed, worst = summed + excess, larger(worst, excess)
+    store(state.figures, layout.LOSS, (load(state.figures, layout.LOSS) - drawn) * plan.base_mva)
+    store(state.figures, layout.DEVIATION, deviation)
+    store(state.figures, layout.VOLTAGE, summed)
+    return worst
+
+
+@inline
+def _measure_generators(plan: Plan, state: State) -> Lanes:
+    active = reactive = worst = splat(0.0)
+    for g in range(len(plan.generators)):
+        unit = plan.generators[g]
+        p, q = load_pair(state.injection, g)
+        p_excess, q_excess = _excess(p, unit.p_min, unit.p_max), _excess(q, unit.q_min, unit.q_max)
+        active, reactive = active + p_excess, reactive + q_excess
+        worst = larger(worst, larger(p_excess, q_excess))
+    store(state.figures, layout.SLACK, active)
+    store(state.figures, layout.REACTIVE, reactive)
+    return worst
+
+
+@inline
+def _measure_branches(plan: Plan, state: State) -> Lanes:
+    summed = worst = splat(0.0)
+    for k in range(plan.rated):
+        y = plan.branches[k]
+        gain, on = load_pair(state.branch, y.state)
+        near, far = load_pair(state.voltage, y.source), load_pair(state.voltage, y.sink)
+        behind = scaled(near, gain)
+        into_near = scaled(plus_times(times((y.gff, y.bff), behind), (y.gft, y.bft), far), gain)
+        into_near = plus_times(into_near, (y.gm, y.bm), near)
+        into_far = plus_times(times((y.gtf, y.btf), behind), (y.gtt, y.btt), far)
+        square = on * larger(squared(near) * squared(into_near), squared(far) * squared(into_far))
+        excess = larger(sqrt(square) - y.rating, 0.0)
+        summed, worst = summed + excess, larger(worst, excess)
+    store(state.figures, layout.BRANCH_FLOW, summed)
+    return worst
+
+
+@inline
+def _excess(value: Lanes, low: float, high: float) -> Lanes:
+    return larger(larger(low - value, value - high), 0.0)
+
+
+@step
+def loss_sensitivity(plan: Plan, state: State, result: np.ndarray) -> None:
+    """∂loss/∂V of each bus in MW per pu, all other magnitudes and all angles fixed."""
+    for i in range(len(plan.buses)):
+        store(result, i, 0.0)
+    for y in plan.branches:
+        gain, on = load_pair(state.branch, y.state)
+        near, far = load_pair(state.voltage, y.source), load_pair(state.voltage, y.sink)
+        behind = scaled(near, gain)
+        mutual = power(behind, times((y.gft, y.bft), far))[0]
+        mutual += power(far, times((y.gtf, y.btf), behind))[0]
+        own = y.gff * squared(behind) + y.gm * squared(near)
+        store(result, y.source, load(result, y.source) + on * (2.0 * own + mutual))
+        store(result, y.sink, load(result, y.sink) + on * (2.0 * y.gtt * squared(far) + mutual))
+    for i in range(len(plan.buses)):
+        magnitude = sqrt(squared(load_pair(state.voltage, i)))
+        store(result, i, load(result, i) * plan.base_mva / magnitude)

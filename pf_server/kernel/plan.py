@@ -1,0 +1,145 @@
+"""A problem laid out as the arrays that the kernel replays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_server.kernel import layout
+from pf_server.kernel.layout import Plan
+from pf_server.kernel.ordering import Ordering, ranges
+from pf_server.model.control import CAPACITOR, SHUNT
+from pf_server.model.grid import add_up
+from pf_server.model.problem import Problem
+
+SUMMED_TOLERANCE_PU = 5e-8  # on the mismatches of all buses together, unless rounding forbids
+
+
+@dataclass(frozen=True)
+class LaidOut:
+    plan: Plan
+    state_of: np.ndarray  # per line, its index in `plan.varying`; and a last entry of -1
+
+
+def lay_out(problem: Problem, ordering: Ordering, *, outages: bool) -> LaidOut:
+    """With `outages`, the plan can take out any listed line, and holds the limits that then apply."""
+    lines, rank = problem.grid.lines, ordering.rank
+    varies = problem.tap_column >= 0
+    if outages:
+        varies[problem.outages.line] = True
+    state_of = np.where(varies, np.cumsum(varies) - 1, varies.sum())
+    gain = np.where(varies, 1.0, 1 / lines.ratio)
+    y = (lines.yff * gain**2, lines.yft * gain, lines.ytf * gain, lines.ytt, lines.magnetising)
+    source, sink = rank[lines.source], rank[lines.sink]
+
+    rows = ordering.pattern.rows.copy()
+    row, column, mutual = np.r_[source, sink], np.r_[sink, source], np.r_[y[1], y[2]]
+    both = np.r_[varies, varies]
+    fixed, fixed_row = _fixed_entries(ordering, row[~both], column[~both], mutual[~both])
+    by_row = np.argsort(row[both], kind="stable")
+    entries = _entries(ordering, row[both][by_row], column[both][by_row], mutual[both][by_row])
+    rows["fixed0"], rows["fixed1"] = ranges(fixed_row, len(rows))
+    rows["varying0"], rows["varying1"] = ranges(row[both][by_row], len(rows))
+
+    by_rating = np.argsort(np.isinf(lines.rating), kind="stable")
+    varying = np.zeros(varies.sum(), layout.VARYING)
+    varying["ratio"], varying["control"] = lines.ratio[varies], problem.tap_column[varies]
+    varying["branch"] = np.argsort(by_rating)[varies]
+    varying["forward"], varying["backward"] = np.argsort(by_row).reshape(2, -1)
+
+    own = np.r_[y[0] + y[4], y[3]]
+    diagonal = problem.fixed_shunt[ordering.order] + add_up(row[~both], own[~both], len(rows))
+    strength = add_up(row, np.abs(mutual), len(rows))
+    kinds = np.array([control.kind for control in problem.controls])
+    plan = Plan(
+        pattern=ordering.pattern._replace(rows=rows),
+        buses=_buses(problem, ordering, diagonal, strength, outages),
+        fixed=fixed,
+        entries=entries,
+        generators=_generators(problem, rank),
+        branches=_branches(y, lines.rating, source, sink, state_of)[by_rating],
+        varying=varying,
+        controls=_controls(problem, rank, outages),
+        positions=np.array([x for c in problem.controls for x in c.travel.positions], float),
+        rated=int(np.isfinite(lines.rating).sum()),
+        first_shunt=int((kinds < SHUNT).sum()),
+        first_capacitor=int((kinds < CAPACITOR).sum()),
+        base_mva=float(problem.grid.case.base_mva),
+        summed_tolerance=max(SUMMED_TOLERANCE_PU, float(8 * np.finfo(float).eps * strength.sum())),
+    )
+    return LaidOut(plan, np.r_[state_of, -1])
+
+
+def _fixed_entries(
+    ordering: Ordering, row: np.ndarray, column: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The entries, parallel lines added up, and their rows."""
+    keys, entry = np.unique(row * len(ordering.order) + column, return_inverse=True)
+    row, column = np.divmod(keys, len(ordering.order))
+    return _entries(ordering, row, column, add_up(entry, y, len(keys))), row
+
+
+def _entries(ordering: Ordering, row: np.ndarray, column: np.ndarray, y: np.ndarray) -> np.ndarray:
+    entries = np.zeros(len(row), layout.ENTRY)
+    entries["g"] = entries["g_single"] = y.real
+    entries["b"] = entries["b_single"] = y.imag
+    entries["column"], entries["slot"] = column, ordering.slot(row, column)
+    return entries
+
+
+def _buses(
+    problem: Problem, ordering: Ordering, diagonal: np.ndarray, strength: np.ndarray, outages: bool
+) -> np.ndarray:
+    grid, nodes = problem.grid, problem.grid.nodes
+    limits = problem.outages if outages else nodes
+    buses = np.zeros(len(diagonal), layout.BUS)
+    buses["p"], buses["q"] = grid.scheduled.real, grid.scheduled.imag
+    buses["free_angle"], buses["is_load"] = ~nodes.slack, ~nodes.regulated
+    buses["shunt_g"] = nodes.shunt.real
+    buses["v_min"], buses["v_max"] = limits.v_min, limits.v_max
+    buses["generator"] = len(grid.plants.node)
+    buses["generator"][grid.plants.node] = np.arange(len(grid.plants.node))
+    buses = buses[ordering.order]
+    buses["g"], buses["b"], buses["strength"] = diagonal.real, diagonal.imag, strength
+    buses["number"] = ordering.order
+    return buses
+
+
+def _generators(problem: Problem, rank: np.ndarray) -> np.ndarray:
+    plants, nodes = problem.grid.plants, problem.grid.nodes
+    load, limited = nodes.load[plants.node], nodes.slack[plants.node] & problem.slack_power
+    units = np.zeros(len(load), layout.GENERATOR)
+    units["p_min"] = np.where(limited, plants.p_min - load.real, -np.inf)
+    units["p_max"] = np.where(limited, plants.p_max - load.real, np.inf)
+    units["q_min"], units["q_max"] = plants.q_min - load.imag, plants.q_max - load.imag
+    units["load_q"], units["bus"] = load.imag, rank[plants.node]
+    return units
+
+
+def _branches(
+    y: tuple[np.ndarray, ...],
+    rating: np.ndarray,
+    source: np.ndarray,
+    sink: np.ndarray,
+    state: np.ndarray,
+) -> np.ndarray:
+    branches = np.zeros(len(rating), layout.BRANCH)
+    for name, values in zip(("ff", "ft", "tf", "tt", "m"), y, strict=True):
+        branches["g" + name], branches["b" + name] = values.real, values.imag
+    branches["rating"], branches["state"] = rating, state
+    branches["source"], branches["sink"] = source, sink
+    return branches
+
+
+def _controls(problem: Problem, rank: np.ndarray, outages: bool) -> np.ndarray:
+    controls = np.zeros(len(problem.controls), layout.CONTROL)
+    for name in ("lower", "upper", "step"):
+        controls[name] = [getattr(control.travel, name) for control in problem.controls]
+    stepped = controls["step"] > 0
+    controls["per_step"][stepped] = 1 / controls["step"][stepped]
+    controls["present"], controls["bus"] = problem.present, rank[problem.shunt_node]
+    if not outages:  # it counts once, in the base case
+        base_mva = problem.grid.case.base_mva
+        controls["stay"] = [control.stay_violation_pu(base_mva) for control in problem.controls]
+    listed = np.cumsum([0] + [len(control.travel.positions) for control in problem.controls])
+    controls["listed0"], controls["listed1"] = listed[:-1], listed[1:]
+    return controls

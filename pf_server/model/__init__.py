@@ -1,0 +1,1 @@
+"""From a case and options to the problem that is solved: checks, topology, controls, outages."""

@@ -1,0 +1,55 @@
+"""The loaded problems, bounded by memory. The one that was used longest ago goes first."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+
+from pf_server.errors import LimitError
+from pf_server.solving.prepared import Prepared
+
+
+@dataclass(frozen=True)
+class Loaded:
+    prepared: Prepared
+    reply: bytes  # the serialised LoadProblemResponse
+    size_bytes: int
+
+
+def estimate_bytes(prepared: Prepared, request_bytes: int) -> int:
+    """The kernel's arrays exactly; the model's arrays, names and objects by the row."""
+    case = prepared.problem.grid.case
+    plans = {id(plan): plan for plan in (prepared.base.plan, prepared.secure.plan)}.values()
+    arrays = sum(getattr(part, "nbytes", 0) for plan in plans for part in (*plan, *plan.pattern))
+    rows = len(case.buses.id) + len(case.generators.bus) + len(case.branches.ratio)
+    listed = len(prepared.base.plan.positions)
+    controls = len(prepared.problem.controls)
+    return 30_000 + 2 * request_bytes + arrays + 450 * rows + 600 * controls + 80 * listed
+
+
+class ProblemCache:
+    def __init__(self, max_bytes: int) -> None:
+        self.bytes = 0
+        self._max_bytes = max_bytes
+        self._lock = threading.Lock()
+        self._entries: OrderedDict[str, Loaded] = OrderedDict()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def get(self, problem_id: str) -> Loaded | None:
+        with self._lock:
+            if problem_id in self._entries:
+                self._entries.move_to_end(problem_id)
+            return self._entries.get(problem_id)
+
+    def put(self, problem_id: str, loaded: Loaded) -> None:
+        if loaded.size_bytes > self._max_bytes:
+            raise LimitError(
+                f"the problem takes about {loaded.size_bytes} bytes; the limit for all loaded "
+                f"problems is {self._max_bytes} (--max-cache-bytes)"
+            )
+        with self._lock:
+            if self._entries.setdefault(problem_id, loaded) is loaded:
+                self.bytes += loaded.size_bytes
+            while self.bytes > self._max_bytes:
+                self.bytes -= self._entries.popitem(last=False)[1].size_bytes

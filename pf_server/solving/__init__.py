@@ -1,0 +1,1 @@
+"""Populations and single candidates, solved by the kernel and made into answers."""

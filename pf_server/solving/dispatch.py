@@ -1,0 +1,82 @@
+"""The case with a candidate applied and solved, ready for a writer."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pf_server.case import Buses, Case, Generators
+from pf_server.errors import InputError, NoSolutionError
+from pf_server.kernel import layout
+from pf_server.model.control import CAPACITOR, SHUNT
+from pf_server.model.grid import Grid, add_up
+from pf_server.model.names import bus_rows
+from pf_server.model.problem import Problem
+from pf_server.solving.flows import Solver, Wanted, solved_state
+from pf_server.solving.inspection import state_of
+from pf_server.solving.prepared import circuit_of
+from pf_server.solving.violations import SolvedState
+
+
+def dispatched_case(solver: Solver, settings: np.ndarray) -> Case:
+    problem, case = solver.prepared.problem, solver.prepared.problem.grid.case
+    results = solver.base_case(settings[None], Wanted(voltages=True))
+    status = results.figures[layout.STATUS, 0]
+    if status == layout.DIVERGED:
+        raise NoSolutionError(f"{case.name}: the power flow does not converge at these settings")
+    if status != layout.CONVERGED:
+        raise InputError("settings: a value is not finite, or is outside its control's bounds")
+    voltage = solved_state(solver.prepared, results, settings)[0]
+    magnitude, plants = results.voltage_pu[0], problem.grid.plants
+    magnitude[plants.node] = settings[: len(plants.node)]  # to the last digit
+    ratio = case.branches.ratio.copy()
+    ratio[problem.grid.topology.branch_rows] = problem.ratios(settings)
+    state = state_of(circuit_of(problem, settings), voltage)
+    return replace(
+        case,
+        buses=_buses(problem, settings, magnitude, results.angle_deg[0]),
+        generators=_generators(problem.grid, state, magnitude),
+        branches=replace(case.branches, ratio=ratio),
+    )
+
+
+def _buses(
+    problem: Problem, settings: np.ndarray, magnitude: np.ndarray, angle: np.ndarray
+) -> Buses:
+    buses, node = problem.grid.case.buses, problem.grid.topology.node_of
+    shunt = buses.shunt_mvar.copy()
+    for control, value in zip(problem.controls, settings, strict=True):
+        if control.kind == SHUNT:
+            shunt[control.row] = value
+        elif control.kind == CAPACITOR:
+            shunt[control.row] += value
+    return replace(
+        buses,
+        shunt_mvar=shunt,
+        voltage_pu=np.where(node >= 0, magnitude[node], buses.voltage_pu),
+        angle_deg=np.where(node >= 0, angle[node], buses.angle_deg),
+    )
+
+
+def _generators(grid: Grid, state: SolvedState, magnitude: np.ndarray) -> Generators:
+    """A slack's first unit balances. MVAr are shared so that each unit keeps its own limits."""
+    units, plants, base = grid.case.generators, grid.plants, grid.case.base_mva
+    rows = np.flatnonzero(grid.topology.regulating)
+    plant = np.searchsorted(plants.node, grid.topology.unit_node[rows])
+    p, q, setpoint = units.p_mw.copy(), units.q_mvar.copy(), units.voltage_pu.copy()
+    first, slack = rows[np.unique(plant, return_index=True)[1]], grid.nodes.slack[plants.node]
+    p[first[slack]] += (state.generation.real - plants.p)[slack] * base
+
+    total, count = state.generation.imag * base, len(plants.node)
+    ends = np.nan_to_num([units.min_q_mvar[rows], units.max_q_mvar[rows]], posinf=0, neginf=0)
+    reach = (np.abs(total) + add_up(plant, np.abs(ends).sum(axis=0), count))[plant]
+    low = np.maximum(units.min_q_mvar[rows], -reach)
+    span = np.maximum(np.minimum(units.max_q_mvar[rows], reach) - low, 1e-12)
+    share = span / add_up(plant, span, count)[plant]
+    q[rows] = low + share * (total - add_up(plant, low, count))[plant]
+
+    target = grid.topology.node_of[bus_rows(grid.case, units.regulated_bus[rows])]
+    reached = (target >= 0) & (
+        grid.topology.island[target] == grid.topology.island[plants.node[plant]]
+    )
+    setpoint[rows] = magnitude[np.where(reached, target, plants.node[plant])]
+    return replace(units, p_mw=p, q_mvar=q, voltage_pu=setpoint)

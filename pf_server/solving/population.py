@@ -1,0 +1,143 @@
+"""A population's answer: the base case, the outages, the cost and the verdict."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orpd.v1 import evaluator_pb2 as pb
+from pf_server.kernel import layout
+from pf_server.kernel.layout import Results
+from pf_server.model.control import POSITION_TOLERANCE
+from pf_server.solving.flows import Solver, Wanted
+
+FEASIBLE_PU = 1e-6
+UNSOLVED_OUTAGE_PU = 100.0  # finite, so that a search can still rank such candidates
+FLOWS_AT_ONCE = 1 << 14  # bounds the memory that outages take
+
+Answer = dict[str, np.ndarray]  # by field of EvaluateResponse
+
+_FIGURES = {
+    "loss_mw": layout.LOSS,
+    "voltage_deviation": layout.DEVIATION,
+    "violation_pu": layout.TOTAL,
+    "max_violation_pu": layout.WORST,
+    "voltage_violation_pu": layout.VOLTAGE,
+    "reactive_violation_pu": layout.REACTIVE,
+    "branch_violation_pu": layout.BRANCH_FLOW,
+    "slack_violation_pu": layout.SLACK,
+    "control_violation_pu": layout.CONTROL_RANGE,
+}
+
+
+@dataclass(frozen=True)
+class Question:
+    wanted: Wanted
+    outages: np.ndarray  # indices into the problem's
+    repair: bool = False
+    each_outage: bool = False
+    outage_eigenvalue: bool = False
+
+
+def evaluate(solver: Solver, population: np.ndarray, question: Question) -> tuple[Answer, Results]:
+    """The answer, and the base case as the kernel gave it."""
+    problem, wanted = solver.prepared.problem, question.wanted
+    if question.repair:
+        population = _repaired(solver, population)
+    results = solver.base_case(population, wanted)
+    answer = _base_answer(solver, results, wanted)
+    converged = answer["status"] == layout.CONVERGED
+    answer["outage_violation_pu"] = np.where(converged, 0.0, np.inf)
+    if question.outages.size:
+        _add_outages(solver, population, question, answer)
+    answer["feasible"] = (
+        (answer["max_violation_pu"] <= FEASIBLE_PU)
+        & (results.figures[layout.OFF_POSITION] <= POSITION_TOLERANCE)
+        & (len(set(question.outages.tolist())) == len(problem.outages.line))
+    )
+    if question.repair or wanted.enforce_limits:
+        answer["held_settings"] = _with_held(population, results)
+    return answer, results
+
+
+def _repaired(solver: Solver, population: np.ndarray) -> np.ndarray:
+    limited = solver.base_case(population, Wanted(enforce_limits=True))
+    held, controls = _with_held(population, limited), solver.prepared.base.plan.controls
+    return np.where(held != population, held.clip(controls["lower"], controls["upper"]), population)
+
+
+def _with_held(population: np.ndarray, results: Results) -> np.ndarray:
+    settings, held = population.copy(), results.held_pu
+    np.copyto(settings[:, : held.shape[1]], held, where=~np.isnan(held))
+    return settings
+
+
+def _base_answer(solver: Solver, results: Results, wanted: Wanted) -> Answer:
+    figures, costs = results.figures, solver.prepared.problem.costs
+    answer = {name: figures[row] for name, row in _FIGURES.items()}
+    answer["status"] = figures[layout.STATUS]
+    if costs is not None:
+        answer["cost"] = (
+            1e3 * costs.energy_per_kwh * costs.hours * figures[layout.LOSS]
+            + 1e3 * costs.per_kvar * figures[layout.BOUGHT]
+            + costs.per_site * figures[layout.SITES]
+        )
+    extras = (
+        (wanted.eigenvalue, "min_eigenvalue", figures[layout.EIGENVALUE]),
+        (wanted.l_index, "l_index", figures[layout.L_INDEX]),
+        (wanted.voltages, "bus_voltage_pu", results.voltage_pu),
+        (wanted.voltages, "bus_angle_deg", results.angle_deg),
+        (wanted.generator_mvar, "generator_mvar", results.generator_mvar),
+        (wanted.loss_sensitivity, "loss_sensitivity", results.loss_sensitivity),
+    )
+    return answer | {name: values for asked, name, values in extras if asked}
+
+
+def _add_outages(
+    solver: Solver, population: np.ndarray, question: Question, answer: Answer
+) -> None:
+    count, width = len(population), len(question.outages)
+    answer["worst_outage"] = np.full(count, -1)
+    answer["worst_outage_violation_pu"] = np.full(count, np.inf)
+    if question.outage_eigenvalue:
+        answer["worst_outage_eigenvalue"] = np.full(count, np.nan)
+    if question.each_outage:
+        answer["each_outage_status"] = np.zeros((count, width), np.uint8)
+        answer["each_outage_violation_pu"] = np.full((count, width), np.inf)
+        if question.outage_eigenvalue:
+            answer["each_outage_eigenvalue"] = np.full((count, width), np.nan)
+    solved = np.flatnonzero(answer["status"] == layout.CONVERGED)
+    at_once = max(1, FLOWS_AT_ONCE // width)
+    for first in range(0, len(solved), at_once):
+        rows = solved[first : first + at_once]
+        status, total, worst, eigenvalue = _solve_outages(solver, population, rows, question)
+        summed = total.cumsum(axis=1)[:, -1]  # unlike sum, in one order for any number of rows
+        block = {
+            "outage_violation_pu": summed,
+            "violation_pu": answer["violation_pu"][rows] + summed,
+            "max_violation_pu": np.maximum(answer["max_violation_pu"][rows], worst.max(axis=1)),
+            "worst_outage": question.outages[total.argmax(axis=1)],
+            "worst_outage_violation_pu": total.max(axis=1),
+            "worst_outage_eigenvalue": eigenvalue.min(axis=1),
+            "each_outage_status": status,
+            "each_outage_violation_pu": total,
+            "each_outage_eigenvalue": eigenvalue,
+        }
+        for name in block.keys() & answer.keys():
+            answer[name][rows] = block[name]
+
+
+def _solve_outages(
+    solver: Solver, population: np.ndarray, rows: np.ndarray, question: Question
+) -> np.ndarray:
+    """Status, summed violation, worst violation and eigenvalue: each rows × outages."""
+    outages = solver.prepared.problem.outages
+    whole = ~outages.splits[question.outages]
+    lines = outages.line[question.outages[whole]]
+    wanted = Wanted(question.wanted.enforce_limits, eigenvalue=question.outage_eigenvalue)
+    results = solver.outages(population, rows.repeat(len(lines)), np.tile(lines, len(rows)), wanted)
+    figures = results.figures[[layout.STATUS, layout.TOTAL, layout.WORST, layout.EIGENVALUE]]
+    table = np.full((4, len(rows), len(whole)), np.nan)
+    table[0] = pb.STATUS_SPLITS_NETWORK
+    table[:, :, whole] = figures.reshape(4, len(rows), len(lines))
+    table[1:3, table[0] != layout.CONVERGED] = UNSOLVED_OUTAGE_PU
+    return table

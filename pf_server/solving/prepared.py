@@ -1,0 +1,87 @@
+"""A problem with all that is worked out once, at loading."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_server.kernel import layout
+from pf_server.kernel.newton import SINGLE_GROWTH
+from pf_server.kernel.ordering import order_buses
+from pf_server.kernel.plan import LaidOut, lay_out
+from pf_server.kernel.run import run
+from pf_server.model import pivoting
+from pf_server.model.circuit import Circuit
+from pf_server.model.control import TAP, VOLTAGE
+from pf_server.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    problem: Problem
+    order: np.ndarray  # the nodes, in the kernel's order
+    base: LaidOut
+    secure: LaidOut  # for outages; the same as `base` if there are none
+    start: np.ndarray  # the complex voltages that every solve starts from, per node
+    job: layout.Job  # with that start and the precision that the network needs; no flows
+    load_buses: np.ndarray  # in the kernel's numbering
+    free_buses: np.ndarray  # all but the slacks
+
+
+def prepare(problem: Problem, max_fill: int) -> Prepared:
+    grid = problem.grid
+    ordering = order_buses(len(grid.nodes.id), grid.lines.source, grid.lines.sink, max_fill)
+    base = lay_out(problem, ordering, outages=False)
+    secure = lay_out(problem, ordering, outages=True) if problem.outages.line.size else base
+    start, none = _start(problem), np.empty(0, np.int64)
+    no_limits = np.zeros(len(grid.plants.node))
+    job = layout.Job(
+        none, none, as_pairs(start[ordering.order]), no_limits, none, False, False, False
+    )
+    job = job._replace(double_precision=_needs_double(problem, base.plan, job))
+    load, free = (np.flatnonzero(base.plan.buses[key]) for key in ("is_load", "free_angle"))
+    return Prepared(problem, ordering.order, base, secure, start, job, load, free)
+
+
+def as_pairs(voltage: np.ndarray) -> np.ndarray:
+    return np.column_stack((voltage.real, voltage.imag))
+
+
+def as_population(settings: np.ndarray) -> np.ndarray:
+    """The one array type that the kernel is compiled for."""
+    population = np.require(np.atleast_2d(settings), float, "CA").view()
+    population.flags.writeable = False
+    return population
+
+
+def circuit_of(problem: Problem, settings: np.ndarray, outage: int = -1) -> Circuit:
+    return Circuit(problem.grid, problem.ratios(settings), problem.shunts(settings), outage)
+
+
+def held_magnitudes(problem: Problem, settings: np.ndarray) -> np.ndarray:
+    """Per node, the set-point; NaN at a load bus."""
+    held, nodes = np.full(len(problem.grid.nodes.id), np.nan), problem.grid.plants.node
+    held[nodes] = settings[: len(nodes)]
+    return held
+
+
+def _start(problem: Problem) -> np.ndarray:
+    """The solution at the present settings; failing that, at the most favourable ones."""
+    grid = problem.grid
+    equations = pivoting.Equations.usual(grid, ~grid.nodes.regulated, grid.scheduled)
+    favourable = [
+        c.travel.nearest({VOLTAGE: 1.1, TAP: 1.0}.get(c.kind, c.present)) for c in problem.controls
+    ]
+    for settings in (problem.present, np.array(favourable)):
+        circuit, held = circuit_of(problem, settings), held_magnitudes(problem, settings)
+        voltage = pivoting.solve_from_cold(circuit, held, equations)
+        if voltage is not None and np.abs(voltage).min() > 0.05:
+            return voltage
+    return pivoting.dc_voltages(grid)
+
+
+def _needs_double(problem: Problem, plan: layout.Plan, job: layout.Job) -> bool:
+    """Try single precision from a start that is a little off."""
+    results, one = layout.new_results(1), np.zeros(1, np.int64)
+    trial = job._replace(rows=one, outages=one - 1, start=job.start * 1.0001)
+    run(plan, layout.new_workspace(plan), as_population(problem.present), trial, results, 0, 1)
+    return not results.figures[layout.GROWTH, 0] < SINGLE_GROWTH / 4

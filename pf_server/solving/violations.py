@@ -1,0 +1,77 @@
+"""The limits that one solved state breaks, by name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orpd.v1 import evaluator_pb2 as pb
+from pf_server.model.control import POSITION_TOLERANCE, TAP, VOLTAGE
+from pf_server.model.problem import Problem
+from pf_server.solving.population import FEASIBLE_PU
+
+
+@dataclass(frozen=True)
+class SolvedState:
+    """In pu."""
+
+    voltage: np.ndarray
+    flows: tuple[np.ndarray, np.ndarray]
+    generation: np.ndarray
+
+
+def broken_limits(
+    problem: Problem, state: SolvedState, *, after_outage: bool, most: int | None = None
+) -> tuple[list[pb.Violation], int]:
+    """The worst `most` violations, worst first, and how many there are in all."""
+    grid, plants = problem.grid, problem.grid.plants
+    band = problem.outages if after_outage else grid.nodes
+    limited = grid.nodes.slack[plants.node] & problem.slack_power
+    checks = {
+        pb.VIOLATION_KIND_VOLTAGE: (np.abs(state.voltage), band.v_min, band.v_max),
+        pb.VIOLATION_KIND_REACTIVE_POWER: (state.generation.imag, plants.q_min, plants.q_max),
+        pb.VIOLATION_KIND_BRANCH_FLOW: (np.abs(state.flows).max(axis=0), 0.0, grid.lines.rating),
+        pb.VIOLATION_KIND_SLACK_POWER: (
+            state.generation.real,
+            np.where(limited, plants.p_min, -np.inf),
+            np.where(limited, plants.p_max, np.inf),
+        ),
+    }
+    found, count = [], 0
+    for kind, (value, low, high) in checks.items():
+        excess = np.maximum(low - value, value - high)
+        limit = np.where(low - value > value - high, low, high)
+        broken = np.flatnonzero(excess > FEASIBLE_PU)
+        count += len(broken)
+        unit = 1.0 if kind == pb.VIOLATION_KIND_VOLTAGE else grid.case.base_mva
+        for k in broken[np.argsort(-excess[broken], kind="stable")][:most]:
+            element, name = _element(problem, kind, k)
+            figures = {"value": value[k] * unit, "limit": limit[k] * unit, "excess_pu": excess[k]}
+            found.append(pb.Violation(kind=kind, element=element, name=name, **figures))
+    return worst_first(found)[:most], count
+
+
+def misplaced_controls(problem: Problem, settings: np.ndarray) -> list[pb.Violation]:
+    """The taps and shunts that are not on one of their positions."""
+    found = []
+    for control, value in zip(problem.controls, settings.tolist(), strict=True):
+        nearest = control.travel.nearest(value)
+        distance = max(abs(value - nearest), control.spread if value == control.present else 0.0)
+        if control.kind != VOLTAGE and distance > POSITION_TOLERANCE:
+            unit = 1.0 if control.kind == TAP else problem.grid.case.base_mva
+            figures = {"value": value, "limit": nearest, "excess_pu": distance / unit}
+            kind = pb.VIOLATION_KIND_CONTROL
+            found.append(pb.Violation(kind=kind, element=control.id, name=control.name, **figures))
+    return found
+
+
+def worst_first(violations: list[pb.Violation]) -> list[pb.Violation]:
+    return sorted(violations, key=lambda violation: -violation.excess_pu)
+
+
+def _element(problem: Problem, kind: int, index: int) -> tuple[str, str]:
+    grid = problem.grid
+    if kind == pb.VIOLATION_KIND_BRANCH_FLOW:
+        return grid.lines.id[index], grid.case.branches.name[grid.topology.branch_rows[index]]
+    if kind == pb.VIOLATION_KIND_VOLTAGE:
+        return str(grid.nodes.id[index]), grid.case.buses.name[grid.topology.lead[index]]
+    return str(grid.nodes.id[grid.plants.node[index]]), problem.controls[index].name
