@@ -11,11 +11,13 @@ from optimizer_client.cli.listing import list_built_ins
 from optimizer_client.cli.optimize import optimize
 from optimizer_client.cli.study import study
 
+_SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
+
 _app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings=_SETTINGS,
     epilog="Exit status: 0 done, 2 bad input, 3 no feasible dispatch or no power-flow solution, "
     "1 any other failure.",
 )
@@ -43,16 +45,14 @@ _app.command("optimize")(optimize)
 _app.command("study")(study)
 _app.command("init")(init)
 _app.command("list")(list_built_ins)
+_app.command("serve", context_settings=serve.CONTEXT)(serve.serve)
 
 
 def run_command(arguments: list[str]) -> Any:
     """What the subcommand returns, or the status with which Typer ended it."""
     group = typer.main.get_group(_app)
     for command in (group, *group.commands.values()):
-        for parameter in command.params:
+        for parameter in command.get_params(typer.Context(command, **_SETTINGS)):
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = ""  # Typer's "<bool>" suggests that a flag takes a value
     return group.main(arguments, prog_name="orpd", standalone_mode=False)
-
-
-app.command("serve", context_settings=serve.CONTEXT)(serve.serve)

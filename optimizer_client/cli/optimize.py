@@ -3,31 +3,31 @@
 import dataclasses
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from optimizer_client.cli import terminal
-from optimizer_client.cli.options import Connection, Json, ProblemArgument, takes_connection
+from optimizer_client.cli.options import (
+    Connection,
+    Json,
+    ProblemArgument,
+    assignments,
+    option,
+    takes_connection,
+)
 from optimizer_client.cli.outcome import Outcome, Status
-from optimizer_client.errors import InputError
 
 if TYPE_CHECKING:
     from optimizer_client.result import Result
 
 
-def _option(panel: str, flag: str, metavar: str | None, text: str, **more: Any) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
-
-
 _SEARCH, _SWARM, _FILES = "Search", "Population methods", "Files to write"
 
 _Algorithm = Annotated[
-    str, _option(_SEARCH, "--algorithm", "NAME", "From `orpd list`, or FILE.py:Class for your own.")
+    str, option(_SEARCH, "--algorithm", "NAME", "From `orpd list`, or FILE.py:Class for your own.")
 ]
 _Objective = Annotated[
     str | None,
-    _option(
+    option(
         _SEARCH,
         "--objective",
         "NAME",
@@ -35,40 +35,36 @@ _Objective = Annotated[
         "A Pareto front: `loss,stability`. Default: the problem's.",
     ),
 ]
-_Seed = Annotated[int, _option(_SEARCH, "--seed", "N", "The same seed gives the same answer.")]
-_MaxMoves = Annotated[
-    int | None, _option(_SEARCH, "--max-moves", "N", "Change at most N controls.")
-]
+_Seed = Annotated[int, option(_SEARCH, "--seed", "N", "The same seed gives the same answer.")]
+_MaxMoves = Annotated[int | None, option(_SEARCH, "--max-moves", "N", "Change at most N controls.")]
 _TimeLimit = Annotated[
     float | None,
-    _option(
+    option(
         _SEARCH, "--time-limit", "S", "End within S seconds with the best so far, as on Ctrl-C."
     ),
 ]
-_Bound = Annotated[bool, _option(_SEARCH, "--bound", None, "Prove a lower bound on the loss.")]
-_Population = Annotated[int | None, _option(_SWARM, "--population", "N", "Candidates at a time.")]
-_Generations = Annotated[int | None, _option(_SWARM, "--generations", "N", "Populations in all.")]
+_Bound = Annotated[bool, option(_SEARCH, "--bound", None, "Prove a lower bound on the loss.")]
+_Population = Annotated[int | None, option(_SWARM, "--population", "N", "Candidates at a time.")]
+_Generations = Annotated[int | None, option(_SWARM, "--generations", "N", "Populations in all.")]
 _MaxEvaluations = Annotated[
-    int | None, _option(_SWARM, "--max-evaluations", "N", "Stop after N candidates.")
+    int | None, option(_SWARM, "--max-evaluations", "N", "Stop after N candidates.")
 ]
 _Parameters = Annotated[
     list[str] | None,
-    _option(_SWARM, "--set", "NAME=VALUE", "Set a parameter that `orpd list` shows. Repeatable."),
+    option(_SWARM, "--set", "NAME=VALUE", "Set a parameter that `orpd list` shows. Repeatable."),
 ]
 _Plain = Annotated[
     bool,
-    _option(_SWARM, "--plain", None, "The paper's form: no start from the present, no repair."),
+    option(_SWARM, "--plain", None, "The paper's form: no start from the present, no repair."),
 ]
 _SaveCase = Annotated[
-    Path | None, _option(_FILES, "--save-case", "OUT.m", "The solved case, as .m or as .raw.")
+    Path | None, option(_FILES, "--save-case", "OUT.m", "The solved case, as .m or as .raw.")
 ]
 _SaveActions = Annotated[
-    Path | None, _option(_FILES, "--save-actions", "OUT.csv", "The action list.")
+    Path | None, option(_FILES, "--save-actions", "OUT.csv", "The action list.")
 ]
-_SaveFront = Annotated[Path | None, _option(_FILES, "--save-front", "OUT.csv", "The Pareto front.")]
-_Report = Annotated[
-    Path | None, _option(_FILES, "--report", "OUT.html", "One self-contained page.")
-]
+_SaveFront = Annotated[Path | None, option(_FILES, "--save-front", "OUT.csv", "The Pareto front.")]
+_Report = Annotated[Path | None, option(_FILES, "--report", "OUT.html", "One self-contained page.")]
 
 
 @takes_connection
@@ -103,7 +99,7 @@ def optimize(
 
     spec = read_problem(source)
     goal = spec.objective if objective is None else Objective.parse(objective)
-    assigned = _assignments(parameters or [])
+    assigned = assignments(parameters or [])
     outputs = Outputs(save_case, save_actions, save_front, report)
     outputs.check(spec, pareto=goal.pareto)
     with connection.open() as evaluator:
@@ -131,16 +127,6 @@ def optimize(
     error = "; ".join(filter(None, [result.error, *errors])) or None
     result = dataclasses.replace(result, warnings=(*result.warnings, *warnings), error=error)
     return _conclude(result, as_json)
-
-
-def _assignments(texts: list[str]) -> dict[str, str]:
-    assigned = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals):
-            raise InputError(f"--set {text}: expected NAME=VALUE")
-        assigned[name.replace("-", "_")] = value
-    return assigned
 
 
 def _left_of(time_limit_s: float | None, spent_s: float) -> float | None:

@@ -11,21 +11,20 @@ import typer
 
 from optimizer_client.cli import terminal
 from optimizer_client.connection import TIMEOUT_S
+from optimizer_client.errors import InputError
 from optimizer_client.session import Evaluator, connect
 
 T = TypeVar("T")
 
 
-def _option(flag: str, metavar: str | None, text: str) -> Any:
+def option(panel: str, flag: str, metavar: str | None, text: str, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+def _evaluator_option(flag: str, metavar: str | None, text: str) -> Any:
     variable = "ORPD_" + flag.removeprefix("--").replace("-", "_").upper()
-    return typer.Option(
-        flag,
-        metavar=metavar,
-        help=text,
-        envvar=variable,
-        show_envvar=False,
-        rich_help_panel="Evaluator (also from ORPD_SERVER, ORPD_TLS_CA and so on)",
-    )
+    panel = "Evaluator (also from ORPD_SERVER, ORPD_TLS_CA and so on)"
+    return option(panel, flag, metavar, text, envvar=variable, show_envvar=False)
 
 
 ProblemArgument = Annotated[
@@ -39,19 +38,30 @@ Json = Annotated[
 ]
 Server = Annotated[
     str | None,
-    _option("--server", "HOST:PORT", "Evaluators, parted by commas. Default: a private one."),
+    _evaluator_option(
+        "--server", "HOST:PORT", "Evaluators, parted by commas. Default: a private one."
+    ),
 ]
 Threads = Annotated[
-    int | None, _option("--threads", "N", "Threads of the private evaluator. Default: all cores.")
+    int | None,
+    _evaluator_option("--threads", "N", "Threads of the private evaluator. Default: all cores."),
 ]
-Tls = Annotated[bool, _option("--tls", None, "Use TLS, and trust the usual authorities.")]
-TlsCa = Annotated[Path | None, _option("--tls-ca", "FILE", "Use TLS, and trust this authority.")]
-TlsCert = Annotated[Path | None, _option("--tls-cert", "FILE", "Your certificate, for mutual TLS.")]
-TlsKey = Annotated[Path | None, _option("--tls-key", "FILE", "The key of that certificate.")]
+Tls = Annotated[bool, _evaluator_option("--tls", None, "Use TLS, and trust the usual authorities.")]
+TlsCa = Annotated[
+    Path | None, _evaluator_option("--tls-ca", "FILE", "Use TLS, and trust this authority.")
+]
+TlsCert = Annotated[
+    Path | None, _evaluator_option("--tls-cert", "FILE", "Your certificate, for mutual TLS.")
+]
+TlsKey = Annotated[
+    Path | None, _evaluator_option("--tls-key", "FILE", "The key of that certificate.")
+]
 TokenFile = Annotated[
-    Path | None, _option("--token-file", "FILE", "A bearer token. Default: ORPD_TOKEN.")
+    Path | None, _evaluator_option("--token-file", "FILE", "A bearer token. Default: ORPD_TOKEN.")
 ]
-Timeout = Annotated[float, _option("--timeout", "S", "The deadline of each call, in seconds.")]
+Timeout = Annotated[
+    float, _evaluator_option("--timeout", "S", "The deadline of each call, in seconds.")
+]
 
 
 @dataclass(frozen=True)
@@ -85,6 +95,17 @@ def takes_connection(command: Callable[..., T]) -> Callable[..., T]:
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_options
+
+
+def assignments(texts: list[str]) -> dict[str, str]:
+    """The values of `--set NAME=VALUE`."""
+    assigned = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set {text}: expected NAME=VALUE")
+        assigned[name.replace("-", "_")] = value
+    return assigned
 
 
 def note_compiling() -> None:

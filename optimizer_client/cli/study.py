@@ -10,8 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from optimizer_client.cli import terminal
-from optimizer_client.cli.optimize import _assignments, _option
-from optimizer_client.cli.options import Connection, Json, note_compiling, takes_connection
+from optimizer_client.cli.options import (
+    Connection,
+    Json,
+    assignments,
+    note_compiling,
+    option,
+    takes_connection,
+)
 from optimizer_client.cli.outcome import Outcome
 from optimizer_client.errors import InputError, OrpdError
 from optimizer_client.files import check_writable, write_atomically
@@ -28,42 +34,42 @@ _Problems = Annotated[
     typer.Argument(metavar="PROBLEM...", help="Case files, problem files or built-in names."),
 ]
 _Algorithms = Annotated[
-    str, _option(_WHAT, "--algorithms", "A,B", "From `orpd list`, or FILE.py:Class for your own.")
+    str, option(_WHAT, "--algorithms", "A,B", "From `orpd list`, or FILE.py:Class for your own.")
 ]
-_Trials = Annotated[int, _option(_WHAT, "--trials", "N", "Seeds for each algorithm and problem.")]
-_Seed = Annotated[int, _option(_WHAT, "--seed", "N", "The first seed.")]
+_Trials = Annotated[int, option(_WHAT, "--trials", "N", "Seeds for each algorithm and problem.")]
+_Seed = Annotated[int, option(_WHAT, "--seed", "N", "The first seed.")]
 _Objective = Annotated[
-    str | None, _option(_WHAT, "--objective", "NAME", "A name or weights. Default: each problem's.")
+    str | None, option(_WHAT, "--objective", "NAME", "A name or weights. Default: each problem's.")
 ]
 _Populations = Annotated[
-    str | None, _option(_WHAT, "--population", "N,N", "Sizes to compare. Default: each paper's.")
+    str | None, option(_WHAT, "--population", "N,N", "Sizes to compare. Default: each paper's.")
 ]
 _MaxEvaluations = Annotated[
-    int | None, _option(_WHAT, "--max-evaluations", "N", "Each trial's budget. Default: 15000.")
+    int | None, option(_WHAT, "--max-evaluations", "N", "Each trial's budget. Default: 15000.")
 ]
 _Generations = Annotated[
     int | None,
-    _option(_WHAT, "--generations", "N", "The budget as N times the largest population (or 50)."),
+    option(_WHAT, "--generations", "N", "The budget as N times the largest population (or 50)."),
 ]
 _Parameters = Annotated[
     list[str] | None,
-    _option(_WHAT, "--set", "NAME=VALUE", "For all that have it; `de.scale=0.7` for one."),
+    option(_WHAT, "--set", "NAME=VALUE", "For all that have it; `de.scale=0.7` for one."),
 ]
 _Plain = Annotated[
-    bool, _option(_WHAT, "--plain", None, "The papers' form: no start from the present, no repair.")
+    bool, option(_WHAT, "--plain", None, "The papers' form: no start from the present, no repair.")
 ]
 _NoReference = Annotated[
-    bool, _option(_WHAT, "--no-reference", None, "Do not run auto for the best known value.")
+    bool, option(_WHAT, "--no-reference", None, "Do not run auto for the best known value.")
 ]
 _Jobs = Annotated[
-    int | None, _option(_WHERE, "--jobs", "N", "Local processes. Default: one a core, at most 8.")
+    int | None, option(_WHERE, "--jobs", "N", "Local processes. Default: one a core, at most 8.")
 ]
-_Cluster = Annotated[str | None, _option(_WHERE, "--cluster", "ADDRESS", "A Dask scheduler.")]
+_Cluster = Annotated[str | None, option(_WHERE, "--cluster", "ADDRESS", "A Dask scheduler.")]
 _Out = Annotated[
-    Path | None, _option(_FILES, "--out", "FOLDER", "Every trial, the JSON, CSV and the report.")
+    Path | None, option(_FILES, "--out", "FOLDER", "Every trial, the JSON, CSV and the report.")
 ]
-_Csv = Annotated[Path | None, _option(_FILES, "--csv", "OUT.csv", "The table alone.")]
-_Report = Annotated[Path | None, _option(_FILES, "--report", "OUT.html", "The report alone.")]
+_Csv = Annotated[Path | None, option(_FILES, "--csv", "OUT.csv", "The table alone.")]
+_Report = Annotated[Path | None, option(_FILES, "--report", "OUT.html", "The report alone.")]
 
 
 @takes_connection
@@ -102,7 +108,7 @@ def study(
             generations=generations,
             max_evaluations=max_evaluations,
             objective=objective,
-            parameters=_assignments(parameters or []),
+            parameters=assignments(parameters or []),
             plain=plain,
             reference=not no_reference,
             out=out,

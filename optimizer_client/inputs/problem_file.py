@@ -1,6 +1,7 @@
 """A problem file. Its form is checked here; the evaluator checks its buses and branches."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -112,7 +113,7 @@ def _generator(table: Section) -> pb.GeneratorOptions:
 def _taps(table: Section) -> pb.TapGroup:
     return pb.TapGroup(
         branches=table.need("branches", _branches),
-        range=table.need("range", _per_unit_range),
+        range=_stepped_range(table, "range", "step", _per_unit_range),
         step=table.get("step", _step),
         together=table.get("together", toml.flag),
     )
@@ -121,9 +122,19 @@ def _taps(table: Section) -> pb.TapGroup:
 def _shunts(table: Section) -> pb.ShuntGroup:
     return pb.ShuntGroup(
         buses=table.need("buses", toml.list_of(toml.whole, "[10, 24]")),
-        range_mvar=table.need("range_mvar", _finite_range),
+        range_mvar=_stepped_range(table, "range_mvar", "step_mvar", _finite_range),
         step_mvar=table.get("step_mvar", _step),
     )
+
+
+def _stepped_range(
+    table: Section, key: str, step_key: str, read: Callable[[Any], pb.Range]
+) -> pb.Range | None:
+    """None keeps each device's own positions, which leaves no room for a step."""
+    found = table.get(key, read)
+    if found is None and table.get(step_key, _step):
+        raise table.mistake(step_key, f"a step needs a {key}, from whose low end it counts")
+    return found
 
 
 def _candidates(table: Section) -> pb.CandidateGroup:

@@ -58,10 +58,7 @@ _LISTED = (
     "{kind}s. Only those listed may move: delete a block to hold a device as it is. To hold them "
     "all, delete every block and put {key} = [] under `case`."
 )
-_OWN_DATA = (
-    "{kind}s. These are the case's own, and are used with their own positions while no block "
-    "below is switched on. Once one is, only the blocks that are on may move, in even steps."
-)
+_OWN_DATA = " A block with no range keeps the device's positions as the case gives them."
 _KEYS = {"tap": ("branches", "range", "step"), "shunt": ("buses", "range_mvar", "step_mvar")}
 
 
@@ -83,12 +80,13 @@ def _devices(kind: str, controls: Sequence[Control]) -> Iterator[str]:
     if not controls:
         yield _remark(f"No {kind} can move. To add one, switch this block on and fill it in.")
         example = ('["1-2"]', "[0.9, 1.1]", "0.0125") if kind == "tap" else ("[1]", "[0, 20]", "5")
-        yield _block(kind, example, on=False)
+        yield _block(kind, example, lines_on=0)
         return
     own_data = any(control.positions for control in controls)
-    yield _remark((_OWN_DATA if own_data else _LISTED).format(**words))
+    yield _remark(_LISTED.format(**words) + (_OWN_DATA if own_data else ""))
     for control in controls:
-        yield _describe(control) + "\n" + _block(kind, _values(control), on=not own_data)
+        block = _block(kind, _values(control), lines_on=2 if control.positions else 4)
+        yield f"{_describe(control)}\n{block}"
 
 
 def _values(control: Control) -> list[str]:
@@ -103,9 +101,10 @@ def _values(control: Control) -> list[str]:
     ]
 
 
-def _block(kind: str, values: Sequence[str], *, on: bool) -> str:
+def _block(kind: str, values: Sequence[str], *, lines_on: int) -> str:
     pairs = (f"{key} = {value}" for key, value in zip(_KEYS[kind], values, strict=False))
-    return "\n".join(line if on else "#" + line for line in (f"[[{kind}s]]", *pairs))
+    lines = [f"[[{kind}s]]", *pairs]
+    return "\n".join([*lines[:lines_on], *("#" + line for line in lines[lines_on:])])
 
 
 def _generator(control: Control) -> str:

@@ -160,6 +160,7 @@ def test_a_folder_is_sent_as_an_archive_of_its_cgmes_files(write):
         ("p_mw = 75", 'p_mw = "75"', ['p_mw = "75"', "without quotes"]),
         ("p_mw = 75", "p_mw = true", ["p_mw = true", "number"]),
         ("locked = true", 'locked = "no"', ["[[generators]] no. 2", 'locked = "no"']),
+        ("range_mvar = [-5, 20]", "", ["step_mvar = 1", "needs a range_mvar"]),
         ("bus = 13", "bus = 1.5", ["bus = 1.5", "whole number"]),
         ("bus = 13", "bus = 99999999999999999999", ["whole number"]),
         ("bus = 13", "", ["[[generators]] no. 2: bus is missing"]),
