@@ -39,16 +39,35 @@ def run_solver(name: str, search: Search, *, min_gain: float = 0.0) -> None:
     """Run one of `SOLVERS`. The answer is `search.best`."""
     if name not in SOLVERS:
         raise InputError(f"algorithm: {name!r} is not one of {', '.join(SOLVERS)}")
-    search.evaluate(search.problem.present)
+    objective = search.objective
+    if objective.pareto:
+        raise InputError(
+            f"objective: {name} finds one dispatch, not a front of {objective}. Use the algorithm "
+            f"cdpso, or give weights, as in {','.join(f'{n}=1' for n in objective.names)}"
+        )
+    if "cost" in objective.names and not search.problem.priced:
+        raise InputError("objective: cost needs prices; add [costs] to the problem file")
+    if name == "ip" and objective.outputs:
+        raise InputError(
+            f"objective: ip takes loss, voltage-deviation and cost, not {objective}. "
+            "Use the algorithm auto"
+        )
+    from optimizer_client.solvers import methods
+
+    {"auto": methods.auto, "ip": methods.interior_point}[name](search, min_gain)
 
 
 def lower_bound(problem: Problem, seconds_left: float) -> Bound:
     """A proven lower bound on the loss of every feasible dispatch."""
-    return Bound(None, False)
+    from optimizer_client.solvers.bound import cone_bound
+
+    return Bound(*cone_bound(problem, seconds_left))
 
 
 def reactive_support(
     problem: Problem, settings: np.ndarray, seconds_left: float
 ) -> tuple[Support, ...]:
     """Where extra MVAr would remove the violations that `settings` leave, largest first."""
-    return ()
+    from optimizer_client.solvers.support import least_support
+
+    return tuple(Support(*entry) for entry in least_support(problem, settings, seconds_left))

@@ -1,0 +1,125 @@
+"""Runs Ipopt on a program: silently, many times, and only for as long as the caller allows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from optimizer_client.solvers.interrupts import deferred_interrupt
+from optimizer_client.solvers.program import Program
+
+_ALWAYS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # a stray ipopt.opt must not change the answer
+    "tol": 1e-7,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-5,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_iter": 3,
+    "bound_relax_factor": 0.0,
+    "nlp_scaling_method": "none",  # it would scale by the penalties, and blur the objective
+    "max_iter": 400,
+    "mumps_pivot_order": 0,  # minimum degree suits grids, and draws no random numbers
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 100,
+}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_strategy": "adaptive",
+    "warm_start_bound_push": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+    "max_iter": 100,
+}
+# A rough solve ends on the central path, just inside the limits. The next one then needs a third of
+# the iterations that it would need from an optimum.
+_ROUGH = {
+    "mu_strategy": "monotone",
+    "mu_target": 3e-6,
+    "tol": 1e-4,
+    "compl_inf_tol": 1e-2,
+    "constr_viol_tol": 1e-7,
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Ipopt's last iterate, which is a local optimum if `solved`."""
+
+    x: np.ndarray
+    bound_multipliers: np.ndarray  # for a held variable, minus the optimum's derivative by it
+    row_multipliers: np.ndarray
+    solved: bool
+    iterations: int
+
+
+class Ipopt:
+    """Each solve takes the program's bounds and start as they then are, and ends on `stop()`."""
+
+    def __init__(self, program: Program, stop: Callable[[], bool]) -> None:
+        self._program = program
+        self._functions = program.functions()
+        self._stop = stop
+        self._watch = _Watch()
+        self._solvers: dict[tuple[bool, bool], ca.Function] = {}
+
+    def solve(self, warm: Solution | None = None, *, rough: bool = False) -> Solution:
+        program = self._program
+        inputs = {
+            "x0": np.clip(warm.x if warm else program.start, program.low, program.high),
+            "lbx": program.low,
+            "ubx": program.high,
+            "lbg": program.row_low,
+            "ubg": program.row_high,
+        }
+        if warm:
+            inputs |= {"lam_x0": warm.bound_multipliers, "lam_g0": warm.row_multipliers}
+        with deferred_interrupt() as pressed:
+            solver = self._solver(warm is not None, rough)
+            self._watch.begin(lambda: pressed.is_set() or self._stop())
+            found = solver(**inputs)
+            x, lam_x, lam_g = (found[key].full().ravel() for key in ("x", "lam_x", "lam_g"))
+            return Solution(x, lam_x, lam_g, solver.stats()["success"], self._watch.iterations)
+
+    def _solver(self, warm: bool, rough: bool) -> ca.Function:
+        if (warm, rough) not in self._solvers:
+            tuning = _ALWAYS | (_WARM if warm else {}) | (_ROUGH if rough else {})
+            if warm and rough:
+                tuning["mu_init"] = tuning["mu_target"]
+            options = {
+                "ipopt": tuning,
+                "iteration_callback": self._watch,
+                "print_time": False,
+                "show_eval_warnings": False,
+                "inputs_check": False,  # it warns on standard error when every control is held
+                "calc_lam_p": False,
+                "no_nlp_grad": True,
+                **self._functions.derivatives,
+            }
+            solver = ca.nlpsol("dispatch", "ipopt", self._functions.problem, options)
+            self._solvers[warm, rough] = solver
+        return self._solvers[warm, rough]
+
+
+class _Watch(ca.Callback):
+    """Called after each iteration; a result of 1 ends the solve."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.construct("watch", {})
+
+    def begin(self, stop: Callable[[], bool]) -> None:
+        self._stop, self.iterations = stop, 0
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: list[Any]) -> list[int]:
+        self.iterations += 1
+        return [int(self._stop())]

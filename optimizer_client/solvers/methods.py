@@ -1,0 +1,137 @@
+"""The two methods, stage by stage."""
+
+import os
+
+import numpy as np
+
+from optimizer_client.batch import Batch
+from optimizer_client.search import Search
+from optimizer_client.solvers.bundle import BundleRelaxation
+from optimizer_client.solvers.enumeration import exhaust, move_greedily
+from optimizer_client.solvers.evolution import evolve
+from optimizer_client.solvers.exchange import exchange
+from optimizer_client.solvers.neighbours import descend, drop_idle_moves
+from optimizer_client.solvers.relaxation import Point, Relaxation
+from optimizer_client.solvers.rounding import round_at_once, round_in_stages
+from optimizer_client.solvers.sites import choose_sites
+from optimizer_client.solvers.subsets import Subsets, must_move
+from optimizer_client.solvers.trials import Trials
+
+_NO_GAIN = 1e-7  # of the objective
+_SUBSET_WORK = 1_000_000
+_FINALISTS = 3
+_EVOLUTION_WORK, _EVOLUTION_CANDIDATES = 100_000, 15_000
+
+
+def interior_point(search: Search, min_gain: float) -> None:
+    """Solve, round, solve again. With `max_moves`, only the largest moves are kept."""
+    trials, present = _begin(search, min_gain)
+    if not trials.box.free.any() or search.max_moves == 0:
+        return
+    relaxation = Relaxation(trials, present)
+    point = _continuous_optimum(relaxation)
+    if search.max_moves is not None:
+        point = _largest_moves(relaxation, point, search.max_moves)
+    search.report("rounding", 0.6)
+    round_at_once(relaxation, point)
+    if min_gain:
+        drop_idle_moves(trials)
+
+
+def auto(search: Search, min_gain: float) -> None:
+    trials, present = _begin(search, min_gain)
+    movable = int(trials.box.free.sum())
+    most = movable if search.max_moves is None else min(search.max_moves, movable)
+    limited = most < movable or min_gain > 0
+    if most == 0 or (limited and exhaust(trials, most)):
+        return
+    relaxation = (BundleRelaxation if search.objective.outputs else Relaxation)(trials, present)
+    if limited:
+        _few_moves(relaxation, most)
+    else:
+        _any_moves(relaxation)
+    if search.objective.outputs:
+        search.report("evolution strategy", 0.85)
+        evolve(trials, min(trials.affordable(_EVOLUTION_WORK), _EVOLUTION_CANDIDATES))
+    search.report("dropping idle moves", 0.95)
+    drop_idle_moves(trials)
+
+
+def _begin(search: Search, min_gain: float) -> tuple[Trials, Batch]:
+    """The present settings come first, so that no answer is worse than they are."""
+    trials = Trials(search)
+    present = trials.evaluate(search.problem.present, outputs=["bus_voltages", "generator_mvar"])
+    value = search.objective.value(present)[0]
+    search.move_price = max(min_gain, _NO_GAIN * (abs(value) if np.isfinite(value) else 1.0))
+    return trials, present
+
+
+def _continuous_optimum(relaxation: Relaxation) -> Point:
+    relaxation.trials.search.report("continuous optimum", 0.0)
+    point = relaxation.solve(relaxation.trials.box)
+    if point.score.violation_pu and point.solution.solved and relaxation.insist(point):
+        point = min(point, relaxation.solve(point.box, point), key=lambda p: p.score)
+    return point
+
+
+def _any_moves(relaxation: Relaxation) -> None:
+    """Each later stage gets a multiple of the work that `ip` would have done."""
+    trials, search = relaxation.trials, relaxation.trials.search
+    point = _continuous_optimum(relaxation)
+    search.report("rounding", 0.15)
+    rounded = round_at_once(relaxation, point)
+    baseline = trials.work
+    log = lambda n: (
+        os.environ.get("V")
+        and print(
+            f"   {n} {search.best.objective:.6f} {search.best.violation_pu:.1e} w={trials.work / baseline:.1f}"
+        )
+    )
+    log(f"cont {point.score.objective:.6f} rounded")
+    search.report("fixing taps and shunts", 0.25)
+    point = choose_sites(relaxation, point, 1.5 * baseline)
+    point = min(round_in_stages(relaxation, point, 3 * baseline), rounded, key=lambda p: p.score)
+    log("staged")
+    search.report("neighbouring positions", 0.6)
+    point = exchange(relaxation, point, 6 * baseline - trials.work)
+    log("exchanged")
+    _finish(relaxation, point, baseline / 2)
+    log("finished")
+
+
+def _few_moves(relaxation: Relaxation, most: int) -> None:
+    trials, search = relaxation.trials, relaxation.trials.search
+    search.report("one move at a time", 0.0)
+    move_greedily(trials, most, _SUBSET_WORK / 10)
+    before = trials.work
+    full = _continuous_optimum(relaxation)
+    baseline = trials.work - before
+    if search.max_moves is None:
+        round_at_once(relaxation, full)
+    search.report("choosing the moves", 0.2)
+    work = min(_SUBSET_WORK, 200 * baseline)
+    finalists = Subsets(relaxation, most).search(full, work)[:_FINALISTS]
+    search.report("fixing taps and shunts", 0.7)
+    placed = [round_in_stages(relaxation, point, baseline) for point in finalists]
+    _finish(relaxation, min(placed, key=lambda p: p.score), baseline)
+
+
+def _finish(relaxation: Relaxation, point: Point, work: float) -> None:
+    """Neighbouring positions on the evaluator, then a last pass over the continuous controls."""
+    trials, search = relaxation.trials, relaxation.trials.search
+    before = search.best
+    descend(trials, work)
+    search.report("last pass over the voltages", 0.8)
+    insisted = not trials.feasible and relaxation.insist(point)
+    if insisted or trials.improved_on(before):
+        held = trials.positions.stepped | ~search.moved(trials.best)
+        relaxation.solve(trials.box.held(held, trials.best), point)
+
+
+def _largest_moves(relaxation: Relaxation, point: Point, most: int) -> Point:
+    trials, present = relaxation.trials, relaxation.trials.problem.present
+    size = np.where(
+        must_move(relaxation, most), np.inf, abs(point.settings - present) / trials.span
+    )
+    held = np.argsort(np.argsort(-size, kind="stable")) >= most
+    return relaxation.solve(trials.box.held(held, present), point)

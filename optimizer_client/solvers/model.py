@@ -1,0 +1,208 @@
+"""The dispatch problem as a nonlinear program, in polar voltages and per unit.
+
+    minimise    the weighted loss, voltage deviation and cost of the base case
+    subject to  in the base case and under each modelled outage, with the same controls:
+                the power balance of every bus,
+                the limits on load voltages, generators' output and branch flows.
+
+Steps are ignored. A limit may be broken at a price so high that the optimum keeps every limit if it
+can. If it cannot, the optimum is the least-violating dispatch.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from optimizer_client.solvers.network import Interval, Network
+from optimizer_client.solvers.program import Program
+
+BASE_CASE = -1
+_MARGIN_PU = 1e-8  # limits are tightened by the power flow's own error
+_ANY_VOLTAGE_PU = (0.3, 2.0)
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """The price of one pu beyond a limit."""
+
+    voltage: float
+    reactive: float
+    active: float  # branch flows and the slack's output
+
+
+@dataclass(frozen=True)
+class State:
+    """One power flow: its values, or the indices of its variables."""
+
+    voltage: np.ndarray
+    angle: np.ndarray
+    slack_p: np.ndarray
+    q: np.ndarray
+
+    def at(self, x: np.ndarray) -> "State":
+        return State(x[self.voltage], x[self.angle], x[self.slack_p], x[self.q])
+
+
+def first_guess(network: Network) -> State:
+    """The voltages from which the evaluator starts."""
+    buses, units = network.buses, network.generators
+    return State(buses.start_voltage, buses.start_angle, units.p[units.is_slack], 0 * units.p)
+
+
+class Model:
+    def __init__(self, network: Network, starts: Mapping[int, State], penalties: Penalties) -> None:
+        """`starts` has a first guess for `BASE_CASE` and for each outage to model."""
+        self.network = network
+        self.program = Program()
+        self._penalties = penalties
+        self.controls = self.program.constants(np.zeros(len(network.controls.unit)))
+        tap = network.branches.control
+        self._ratio = self.controls[tap]
+        self._ratio[tap < 0] = self.program.constants(network.branches.ratio[tap < 0])
+        self._q_balances: list[np.ndarray] = []
+        self.states = {outage: self._power_flow(outage, at) for outage, at in starts.items()}
+        self.add_shunts(network.controls.shunt_bus, self.controls[network.controls.shunts])
+
+    def confine(self, box: Interval, start: np.ndarray) -> None:
+        """Give the controls their bounds and first guess, each in its own unit."""
+        unit, program = self.network.controls.unit, self.program
+        program.low[self.controls], program.high[self.controls] = box.low / unit, box.high / unit
+        program.start[self.controls] = start / unit
+
+    def add_shunts(self, buses: np.ndarray, susceptance: np.ndarray) -> None:
+        for state, balance in zip(self.states.values(), self._q_balances, strict=True):
+            self.program.rows.add(_switched, [balance[buses]], [state.voltage[buses], susceptance])
+
+    def minimise_loss(self, weight: float) -> None:
+        """The loss is what the slacks give, less what shunts draw, plus a constant."""
+        base, conductance = self.states[BASE_CASE], self.network.buses.shunt.real
+        at = np.flatnonzero(conductance)
+        self.program.objective.add_linear(0, base.slack_p, weight)
+        self.program.objective.add(_square, [0], [base.voltage[at]], [-weight * conductance[at]])
+
+    def minimise_deviation(self, weight: float) -> None:
+        """V - 1 = above - below, with both parts at least 0."""
+        program = self.program
+        voltage = self.states[BASE_CASE].voltage[self.network.buses.is_load]
+        self._relax(program.constraints(np.ones(len(voltage)), 1.0), voltage, weight)
+
+    def _power_flow(self, outage: int, start: State) -> State:
+        program, buses, units = self.program, self.network.buses, self.network.generators
+        state = self._state(buses.voltage if outage == BASE_CASE else buses.outage_voltage, start)
+        injection = -buses.demand
+        injection[units.bus] += np.where(units.is_slack, 0.0, units.p)
+        p = program.constraints(injection.real, injection.real)
+        q = program.constraints(injection.imag, injection.imag)
+        program.rows.add_linear(p[units.bus[units.is_slack]], state.slack_p, -1.0)
+        program.rows.add_linear(q[units.bus], state.q, -1.0)
+        at = np.flatnonzero(buses.shunt)
+        program.rows.add(_shunt, [p[at], q[at]], [state.voltage[at]], _parts(buses.shunt[at]))
+
+        branches = self.network.branches
+        closed = np.arange(len(branches.source))
+        if outage != BASE_CASE:
+            closed = np.delete(closed, self.network.outage_branch[outage])
+        f, t = branches.source[closed], branches.target[closed]
+        program.rows.add(_flows, [p[f], q[f], p[t], q[t]], *self._branch_inputs(state, closed))
+        self._limit_flows(state, closed[branches.rating[closed] > 0])
+        self._q_balances.append(q)
+        return state
+
+    def _state(self, band: Interval, start: State) -> State:
+        buses, units = self.network.buses, self.network.generators
+        load, price = buses.is_load, self._penalties
+        voltage = np.empty(self.network.size, int)
+        voltage[units.bus] = self.controls[: len(units.bus)]
+        voltage[load] = self._limited(
+            band[load], start.voltage[load], price.voltage, _ANY_VOLTAGE_PU
+        )
+        is_slack = np.isin(np.arange(self.network.size), units.bus[units.is_slack])
+        angles = Interval(*np.outer((-np.inf, np.inf), np.ones(len(load))))
+        angles = angles.held(is_slack, buses.start_angle)
+        return State(
+            voltage=voltage,
+            angle=self.program.variables(angles.low, angles.high, start.angle),
+            slack_p=self._limited(units.p_limits[units.is_slack], start.slack_p, price.active),
+            q=self._limited(units.q_limits, start.q, price.reactive),
+        )
+
+    def _limited(
+        self,
+        limits: Interval,
+        start: np.ndarray,
+        price: float,
+        domain: tuple[float, float] = (-np.inf, np.inf),
+    ) -> np.ndarray:
+        margin = np.where(limits.high - limits.low > 4 * _MARGIN_PU, _MARGIN_PU, 0.0)
+        low, high = np.minimum(limits.low + margin, limits.high), limits.high - margin
+        variables = self.program.variables(*domain, start)
+        at = np.isfinite(low) | np.isfinite(high)
+        rows = self.program.constraints(low[at], high[at])
+        self._relax(rows, variables[at], price)
+        return variables
+
+    def _relax(self, rows: np.ndarray, variables: np.ndarray, price: float) -> None:
+        """Make each row its variable, which may leave the row's bounds at a price."""
+        program = self.program
+        program.rows.add_linear(rows, variables)
+        start = program.start[variables]
+        for sign, bound in ((-1.0, program.row_high[rows]), (1.0, program.row_low[rows])):
+            excess = program.variables(0.0, np.inf, np.maximum(sign * (bound - start), 0.0))
+            program.rows.add_linear(rows, excess, sign)
+            program.objective.add_linear(0, excess, price)
+
+    def _limit_flows(self, state: State, rated: np.ndarray) -> None:
+        program, rating = self.program, self.network.branches.rating[rated] - _MARGIN_PU
+        excess = program.variables(np.zeros(len(rated)), np.inf, 0.0)
+        program.objective.add_linear(0, excess, self._penalties.active)
+        ends = [program.constraints(-np.inf, np.zeros(len(rated))) for _ in range(2)]
+        variables, data = self._branch_inputs(state, rated)
+        program.rows.add(_overloads, ends, [excess, *variables], [*data, rating])
+
+    def _branch_inputs(
+        self, state: State, which: np.ndarray
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        b = self.network.branches
+        f, t = b.source[which], b.target[which]
+        variables = [state.voltage[f], state.voltage[t], state.angle[f], state.angle[t]]
+        data = [b.shift, *_parts(b.series, b.source_shunt, b.target_shunt, b.magnetising)]
+        return [*variables, self._ratio[which]], [column[which] for column in data]
+
+
+def _parts(*admittances: np.ndarray) -> list[np.ndarray]:
+    return [part for y in admittances for part in (y.real, y.imag)]
+
+
+def _flows(*inputs: ca.SX) -> Sequence[ca.SX]:
+    """P and Q entering a branch at its source, then at its target."""
+    vf, vt, angle_f, angle_t, ratio, shift, g, b, gf, bf, gt, bt, gm, bm = inputs
+    u, delta = vf / ratio, angle_f - angle_t - shift  # behind the ideal transformer
+    cos, sin = u * vt * ca.cos(delta), u * vt * ca.sin(delta)
+    return (
+        (g + gf) * u**2 - g * cos - b * sin + gm * vf**2,
+        -(b + bf) * u**2 + b * cos - g * sin - bm * vf**2,
+        (g + gt) * vt**2 - g * cos + b * sin,
+        -(b + bt) * vt**2 + b * cos + g * sin,
+    )
+
+
+def _overloads(excess: ca.SX, *inputs: ca.SX) -> Sequence[ca.SX]:
+    """At most 0 where |S| ≤ rating + excess; scaled to read in pu near the limit."""
+    *branch, rating = inputs
+    pf, qf, pt, qt = _flows(*branch)
+    limit = rating + excess
+    return [((p**2 + q**2) / limit - limit) / 2 for p, q in ((pf, qf), (pt, qt))]
+
+
+def _shunt(v: ca.SX, g: ca.SX, b: ca.SX) -> Sequence[ca.SX]:
+    return g * v**2, -b * v**2
+
+
+def _switched(v: ca.SX, b: ca.SX) -> Sequence[ca.SX]:
+    return (-b * v**2,)
+
+
+def _square(v: ca.SX, factor: ca.SX) -> Sequence[ca.SX]:
+    return (factor * v**2,)

@@ -1,0 +1,144 @@
+"""Evaluations for a solver: ranked, in slices, and with the work counted.
+
+Budgets are in work, not in seconds, so that a run repeats on any machine. One unit of work is one
+Ipopt iteration on one bus.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer_client.batch import Batch
+from optimizer_client.search import Best, Search
+from optimizer_client.solvers.network import TOLERANCE_PU, Interval
+
+_CANDIDATES_PER_ITERATION = 50
+_WORK_PER_CALL = 100
+_BUSES_PER_SLICE = 1_000_000  # bounds the memory, and the time between two looks at the clock
+_CONFIRMED = 8
+
+
+@dataclass(frozen=True, order=True)
+class Score:
+    """Lower is better. Positions are not looked at."""
+
+    violation_pu: float  # 0 if every limit holds, +inf with no power-flow solution
+    objective: float
+
+    def beats(self, other: "Score") -> bool:
+        """Better by more than the solvers' noise."""
+        if self.violation_pu < other.violation_pu - TOLERANCE_PU / 2:
+            return True
+        gain = other.objective - self.objective
+        return self.violation_pu <= other.violation_pu + 1e-8 and gain > 1e-8 * abs(self.objective)
+
+    def plus(self, charge: float) -> "Score":
+        return Score(self.violation_pu, self.objective + charge)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A `Score` for each row, with the price of its moves included."""
+
+    violation_pu: np.ndarray
+    objective: np.ndarray
+
+    def __getitem__(self, row: int) -> Score:
+        return Score(float(self.violation_pu[row]), float(self.objective[row]))
+
+    @property
+    def order(self) -> np.ndarray:
+        return np.lexsort((self.objective, self.violation_pu.round(8)))
+
+    def better_than(self, other: Score) -> np.ndarray:
+        """The rows that beat `other`, best first."""
+        return np.array([row for row in self.order if self[row].beats(other)], int)
+
+
+class Trials:
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.problem = problem = search.problem
+        self.positions = problem._positions
+        self.box = Interval(problem.lower, problem.upper)
+        self.span = np.where(self.box.free, problem.upper - problem.lower, 1.0)
+        self.buses = len(problem.bus_ids)
+        self.watched: list[int] = []  # the outages that have been seen to bind
+        self.work = 0.0
+
+    @property
+    def best(self) -> np.ndarray:
+        """The answer so far, or the present settings if no power flow has converged."""
+        return self.search.best.settings if self.search.best else self.problem.present
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.search.best and self.search.best.feasible)
+
+    def improved_on(self, before: Best | None) -> bool:
+        now = self.search.best
+        if now is None or before is None:
+            return now is not before
+        return now.feasible > before.feasible or Score(*now.rank[1:]).beats(Score(*before.rank[1:]))
+
+    def work_of(self, candidates: float, outages: Sequence[int] | None = None) -> float:
+        flows = 1 + len(self.problem.outages if outages is None else outages)
+        return candidates * flows * self.buses / _CANDIDATES_PER_ITERATION
+
+    def affordable(self, work: float) -> int:
+        """How many candidates `screen` can take for that much work."""
+        return max(int(work / self.work_of(1, self._screened)), 0)
+
+    def evaluate(
+        self,
+        rows: np.ndarray,
+        *,
+        outputs: Sequence[str] = (),
+        repair: bool = False,
+        outages: Sequence[int] | None = None,
+    ) -> Batch:
+        self.work += _WORK_PER_CALL + (1 + repair) * self.work_of(len(np.atleast_2d(rows)), outages)
+        return self.search.evaluate(rows, outputs=outputs, repair=repair, outages=outages)
+
+    def slices(self, rows: np.ndarray, outages: Sequence[int] | None = None) -> list[np.ndarray]:
+        buses = self.work_of(len(rows), outages) * _CANDIDATES_PER_ITERATION
+        return np.array_split(rows, min(int(buses // _BUSES_PER_SLICE) + 1, len(rows)))
+
+    def score(
+        self, rows: np.ndarray, *, repair: bool = False, outages: Sequence[int] | None = None
+    ) -> Scores:
+        """Evaluate at least one row; any of them may become the answer."""
+        violation, objective = [], []
+        for part in self.slices(np.atleast_2d(rows), outages):
+            batch = self.evaluate(part, repair=repair, outages=outages)
+            charge = self.search.move_price * self.search.moved(part).sum(axis=1)
+            violation.append(broken_pu(batch))
+            objective.append(self.search.objective.value(batch) + charge)
+        return Scores(np.concatenate(violation), np.concatenate(objective))
+
+    def screen(self, rows: np.ndarray, *, repair: bool = False) -> Scores:
+        """Like `score`, but only the best few rows meet the outages that have never bound."""
+        scores = self.score(rows, repair=repair, outages=self._screened)
+        if self._screened is not None:
+            top = scores.order[:_CONFIRMED]
+            scores.violation_pu[top] = self.score(rows[top], repair=repair).violation_pu
+        return scores
+
+    @property
+    def _screened(self) -> list[int] | None:
+        worthwhile = self.feasible and len(self.watched) + 1 < len(self.problem.outages) / 2
+        return self.watched if worthwhile else None
+
+
+def broken_pu(batch: Batch) -> np.ndarray:
+    """The summed violation, or 0 where every limit holds."""
+    return np.where(batch.max_violation_pu <= TOLERANCE_PU, 0.0, batch.violation_pu)
+
+
+def varied(settings: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Copies of `settings`; in the k-th, `columns[k]` take `values[k]`."""
+    rows = np.tile(settings, (len(columns), 1))
+    index = np.arange(len(columns))
+    rows[index if columns.ndim == 1 else index[:, None], columns] = values
+    return rows
