@@ -23,7 +23,6 @@ _CODES: dict[type[Exception], grpc.StatusCode] = {
     errors.NoSolutionError: grpc.StatusCode.FAILED_PRECONDITION,
     errors.AbandonedError: grpc.StatusCode.CANCELLED,
 }
-_LOADS_AT_ONCE = 4  # reading a case takes many times its size in memory
 _RESPONSE = pb.EvaluateStreamResponse.RESPONSE_FIELD_NUMBER
 
 
@@ -32,7 +31,6 @@ class Service:
 
     def __init__(self, evaluator: Evaluator, threads: int, settings: Settings) -> None:
         self._evaluator = evaluator
-        self._loads = threading.Semaphore(_LOADS_AT_ONCE)
         self._lock = threading.Lock()
         self._candidates = 0
         self.host = Host(pb.DESCRIPTOR.services_by_name["Evaluator"].full_name, settings, _CODES)
@@ -61,10 +59,7 @@ class Service:
         )
 
     def _load(self, request: pb.LoadProblemRequest, call: Call) -> pb.LoadProblemResponse:
-        with self._loads:
-            if not call.context.is_active():
-                raise errors.AbandonedError
-            response = self._evaluator.load_problem(request)
+        response = self._evaluator.load_problem(request)
         call.details["problem_id"] = response.problem_id
         return response
 
