@@ -21,6 +21,8 @@ from optimizer_client.search import Progress, Search, SearchStopped
 from optimizer_client.solvers import Bound, Support, lower_bound, reactive_support
 
 _MODES = 5
+_MODES_COST = 5  # an inspection with modes, in those without
+_UNNOTICED_S = 0.5
 _BOUND_SHARE = 0.3  # of a time limit, kept back for a bound that was asked for
 _ADVICE_SHARE = 0.15  # of a time limit, kept back if the search may end without a feasible answer
 _ADVICE_S = 60.0  # the most that is spent on each piece of advice that nobody asked for
@@ -110,7 +112,7 @@ class _Run:
         may_fail = self.explain and not self._before.feasible
         share = _BOUND_SHARE if self.wants_bound else _ADVICE_SHARE if may_fail else 0.0
         left = self._seconds_left()
-        return max(left * (1 - share) - 4 * self._inspection_s, left / 3)
+        return max(left * (1 - share) - _MODES_COST * self._inspection_s, left / 3)
 
     def complete(self, method: Method, search: Search, seed: int) -> Result:
         self._search(method, search)
@@ -160,13 +162,21 @@ class _Run:
         if not self.error:
             settings = front.settings[front.compromise].copy() if front else best.settings
             try:
-                return settings, self.problem.inspect(settings, modes=_MODES * self.explain)
+                return settings, self.problem.inspect(settings, modes=self._modes(search))
             except EvaluatorError as error:
                 self._lost(error)
         method.front = None
         search.warnings.append("the figures are those of the last evaluation, without details")
         known = {"feasible": best.feasible, "violation_pu": best.violation_pu, **best.figures}
         return best.settings, Inspection(Status.CONVERGED, **known)
+
+    def _modes(self, search: Search) -> int:
+        if not self.explain:
+            return 0
+        if self._inspection_s * _MODES_COST / 2 > max(self._seconds_left(), _UNNOTICED_S):
+            search.warnings.append("no time was left to find the weakest buses")
+            return 0
+        return _MODES
 
     def _advise(self, search: Search, settings: np.ndarray, after: Inspection) -> None:
         needed = self.explain and not after.feasible

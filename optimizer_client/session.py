@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Self
 
 from optimizer_client.connection import TIMEOUT_S, open_fleet
@@ -28,9 +29,9 @@ class Evaluator:
         try:
             return Problem(self._fleet, spec)
         except InputError as error:
-            if str(error).startswith(f"{spec.name}:"):
-                raise
-            raise InputError(f"{spec.name}: {error}") from None
+            # The evaluator knows a case file only by the last part of its path.
+            cause = str(error).removeprefix(f"{PurePath(spec.name).name}: ")
+            raise InputError(f"{spec.name}: {cause}") from None
 
     def close(self) -> None:
         """End the connection, and the private evaluator if there is one."""

@@ -29,6 +29,10 @@ def evaluate(
             "--enforce-q-limits", help="Let a generator at a reactive limit give up its set-point."
         ),
     ] = False,
+    modes: Annotated[
+        int,
+        typer.Option("--modes", metavar="N", min=0, max=50, help="How many modes to examine."),
+    ] = 20,
     as_json: Json = False,
     *,
     connection: Connection,
@@ -46,7 +50,7 @@ def evaluate(
         settings, warnings = (
             stored.applied_to(problem.controls) if stored else (problem.present, [])
         )
-        after = problem.inspect(settings, enforce_q_limits=enforce_q_limits)
+        after = problem.inspect(settings, enforce_q_limits=enforce_q_limits, modes=modes)
         before = problem.inspect(enforce_q_limits=enforce_q_limits, modes=0) if stored else after
     dispatch = Dispatch._of(problem, settings, before, after, warnings)
     terminal.show_remarks(dispatch.assumptions, dispatch.warnings)

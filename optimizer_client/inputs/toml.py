@@ -12,7 +12,9 @@ from optimizer_client.inputs.names import suggestion
 
 T = TypeVar("T")
 
-_CASE_LINE = re.compile(r'^([ \t]*case[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"', re.I | re.M)
+_CASE_LINE = re.compile(
+    r'^([ \t]*case[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"(?=[ \t]*(#|$))', re.I | re.M
+)
 _UNICODE_ESCAPES = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}")
 
 

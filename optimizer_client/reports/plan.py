@@ -38,7 +38,7 @@ def actions_table(dispatch: Dispatch) -> Table:
         [a.id, a.name, *_pair(a.before, a.after, a.unit), a.unit, _in_operators_terms(a)]
         for a in dispatch.actions
     ]
-    columns = ("Device", "Name", "From>", "To>", "Unit", "That is")
+    columns = ("Device", "Name", "From>", "To>", "Unit", "In kV, or tap position")
     note = f"{len(rows):,} of {counted(len(dispatch.controls), 'control')} moved."
     return Table("Actions", columns, rows, note).without_empty_columns()
 
@@ -96,8 +96,8 @@ def _in_operators_terms(action: Setting) -> str:
     if action.after_kv is not None:
         parts.append(_move(action.before_kv, action.after_kv, "kV"))
     if action.kind == "tap" and action.after_position is not None:
-        old = "?" if action.before_position is None else action.before_position
-        parts.append(f"position {old} -> {action.after_position}")
+        old, new = action.before_position, action.after_position
+        parts.append(f"to position {new}" if old is None else f"position {old} -> {new}")
     if action.remote_bus is not None:
         target = _move(action.remote_before_pu, action.remote_after_pu, "pu")
         if action.remote_after_kv is not None:

@@ -30,7 +30,9 @@ def voltage_plot(before: Inspection, after: Inspection) -> Markup | None:
     low = np.array([bus.min_voltage_pu for bus in after.buses])
     high = np.array([bus.max_voltage_pu for bus in after.buses])
     old, new = (np.array([bus.voltage_pu for bus in state.buses]) for state in (before, after))
-    _frame(axes, np.concatenate([old, new, [np.median(low), np.median(high)]]), low, high)
+    usual = np.median([low, high], axis=1)
+    limits = np.concatenate([low, high]) if len(low) <= _FEW_POINTS else usual
+    _frame(axes, np.concatenate([old, new, usual]), limits)
     _band(axes, low, high, width=1.0)
     _points(axes, old, new, _broken(after, "voltage", [bus.id for bus in after.buses]))
     _label_buses(axes, [bus.id for bus in after.buses])
@@ -48,7 +50,7 @@ def generator_plot(before: Inspection, after: Inspection) -> Markup | None:
         return _shares_of_range(axes, before.generators, units, broken)
     low, high = np.array([(unit.min_q_mvar, unit.max_q_mvar) for unit in units]).T
     old, new = (np.array([unit.q_mvar for unit in state.generators]) for state in (before, after))
-    _frame(axes, np.concatenate([old, new, [0.0]]), low, high)
+    _frame(axes, np.concatenate([old, new, [0.0]]), np.concatenate([low, high]))
     _band(axes, low, high, width=0.6)
     _points(axes, old, new, broken)
     _label_buses(axes, [unit.bus for unit in units])
@@ -113,7 +115,7 @@ def _shares_of_range(
         return None
     order = np.flatnonzero(drawn)[np.argsort(after[drawn])]
     before = np.sort(before[np.isfinite(before)])
-    _frame(axes, np.concatenate([before, after[order], [0.0, 100.0]]), np.zeros(1), np.zeros(1))
+    _frame(axes, np.concatenate([before, after[order], [0.0, 100.0]]), np.empty(0))
     _band(axes, np.zeros(len(order)), np.full(len(order), 100.0), width=1.0)
     _points(axes, before, after[order], broken[order])
     axes.set(
@@ -135,11 +137,10 @@ def _broken(state: Inspection, kind: str, buses: Sequence[int]) -> np.ndarray:
     return np.array([str(bus) in elements for bus in buses])
 
 
-def _frame(axes: Axes, values: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+def _frame(axes: Axes, values: np.ndarray, limits: np.ndarray) -> None:
     """Show every value, and the limits but for those so far out that they mean "none"."""
     values = values[np.isfinite(values)]
     reach = max(np.ptp(values), 1e-3)
-    limits = np.concatenate([low, high])
     near = limits[(limits > values.min() - reach) & (limits < values.max() + reach)]
     shown = np.concatenate([values, near])
     margin = 0.07 * max(np.ptp(shown), reach)
@@ -155,8 +156,8 @@ def _band(axes: Axes, low: np.ndarray, high: np.ndarray, width: float) -> None:
     else:
         edges = np.arange(len(low) + 1) - 0.5
         many = len(low) > _FEW_POINTS
-        low, high = np.append(low, low[-1]), np.append(high, high[-1])
-        axes.fill_between(edges, low, high, step="post", rasterized=many, **style)
+        lows, highs = np.append(low, low[-1]), np.append(high, high[-1])
+        axes.fill_between(edges, lows, highs, step="post", rasterized=many, **style)
     axes.set_xlim(-0.5, len(low) - 0.5)
 
 

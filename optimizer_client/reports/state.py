@@ -24,6 +24,7 @@ _LIMITS = {
 }
 _UNSOLVED = {"no-solution": "no power-flow solution", "splits-network": "splits the network"}
 _WEAKEST = 5
+_MODES = 3
 
 
 def figures_table(after: Inspection, before: Inspection | None = None) -> Table:
@@ -42,7 +43,7 @@ def figures_table(after: Inspection, before: Inspection | None = None) -> Table:
 
 def change(before: float, after: float) -> str:
     share = (after - before) / abs(before) if before else math.nan
-    return f"{share:+.2%}" if math.isfinite(share) else ""
+    return f"{share:+z.2%}" if math.isfinite(share) else ""
 
 
 def broken_count(state: Inspection) -> str:
@@ -86,9 +87,9 @@ def weakest_table(state: Inspection) -> Table:
     ]
     columns = ("Bus>", "Name", "Voltage, pu>", "Participation>", "dV/dQ, pu>")
     modes = ", ".join(
-        f"{mode.eigenvalue:.4f} (bus {mode.buses[0].bus})" for mode in state.modes if mode.buses
+        f"{mode.eigenvalue:.4f} (bus {mode.buses[0].bus})" for mode in state.modes[:_MODES]
     )
-    note = f"Participation is in the critical mode. The modes nearest zero: {modes}."
+    note = f"Modes nearest zero: {modes}."
     return Table("Weakest buses", columns, rows, note).without_empty_columns()
 
 

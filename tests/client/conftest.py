@@ -61,7 +61,7 @@ def write(tmp_path):
 
 @pytest.fixture
 def feeder(write):
-    """Writes a three-bus case with one tap. It collapses at about 190 MW of load."""
+    """Writes a three-bus case with one tap. At 200 MW it solves, but never within its limits."""
 
     def write_case(name="feeder.m", load_mw=50, set_point=1.0, names=("North", "Middle", "South")):
         listed = ";".join("'" + text.replace("'", "''") + "'" for text in names)

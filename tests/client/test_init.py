@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 RAW = Path(__file__).parent / "stored" / "remote.raw"
@@ -12,7 +13,7 @@ def meaning(problem):
             c.id,
             c.positions,
             c.position_numbers,
-            pytest.approx((c.lower, c.upper, c.step, c.present)),
+            np.round([c.lower, c.upper, c.step, c.present], 10).tolist(),
         )
         for c in problem.controls
     ]

@@ -100,7 +100,7 @@ def test_several_objectives_give_a_front(orpd, write):
 
 
 def test_no_feasible_dispatch_exits_3_with_limits_and_advice(orpd, feeder):
-    done = orpd("optimize", feeder(load_mw=190), "--json", "--save-case", "out.m")
+    done = orpd("optimize", feeder(load_mw=200), "--json", "--save-case", "out.m")
     result = done.json
     assert (done.status, result["feasible"]) == (3, False)
     assert result["violations"]
@@ -114,7 +114,7 @@ def test_no_feasible_dispatch_exits_3_with_limits_and_advice(orpd, feeder):
 @pytest.mark.parametrize(("proved", "said"), [(False, "none found"), (True, "none exists")])
 def test_only_a_proof_says_that_none_exists(evaluator, feeder, monkeypatch, proved, said):
     monkeypatch.setattr(run, "lower_bound", lambda *_: Bound(None, proved))
-    result = optimize(evaluator.load(feeder(load_mw=190)), "pso", generations=3)
+    result = optimize(evaluator.load(feeder(load_mw=200)), "pso", generations=3)
     assert said in result.verdict
     assert result.proved_infeasible == proved
 
@@ -164,7 +164,7 @@ def test_the_steps_after_the_search_get_only_what_is_left_of_the_limit(
     def tick(_):
         clock[0] += 1.0
 
-    problem = evaluator.load(feeder(load_mw=190))
+    problem = evaluator.load(feeder(load_mw=200))
     ticking = type("time", (), {"monotonic": staticmethod(lambda: clock[0])})
     for module in ("run", "search"):
         monkeypatch.setattr(f"optimizer_client.{module}.time", ticking)
@@ -184,9 +184,9 @@ def test_a_stopped_search_gives_the_best_so_far(evaluator, objective, how):
 
     def stop_once_feasible(state):
         seen.append(state)
-        if state.feasible and how == "keyboard":
-            raise KeyboardInterrupt
-        if state.feasible:
+        if state.feasible and len(seen) > 5:
+            if how == "keyboard":
+                raise KeyboardInterrupt
             stop.set()
 
     problem = evaluator.load("classic-ieee30")

@@ -48,7 +48,7 @@ def test_the_page_has_the_whole_result_and_needs_nothing_else(orpd):
 
 def test_names_stay_text_and_broken_limits_are_shown(evaluator, feeder):
     name = "<script>alert(1)</script>"
-    problem = evaluator.load(feeder("<b>$x^$.m", load_mw=190, names=(name, name, name)))
+    problem = evaluator.load(feeder("<b>$x^$.m", load_mw=200, names=(name, name, name)))
     page = Page(report_html(optimize(problem, "pso", generations=5)))
     assert "script" not in page.tags
     assert "Reactive power dispatch: <b>$x^$.m" in page.text[""]

@@ -1,0 +1,73 @@
+import csv
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import optimizer_client
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def page(name):
+    return (DOCS / name).read_text(encoding="utf-8")
+
+
+def blocks(name, language=r"\w+"):
+    return re.findall(rf"^```({language})\n(.*?)^```", page(name), re.MULTILINE | re.DOTALL)
+
+
+def test_the_python_examples_run(monkeypatch, server_address, capsys):
+    connect = optimizer_client.connect
+    monkeypatch.setattr(optimizer_client, "connect", lambda: connect(server_address))
+    names = {}
+    for _, code in blocks("python.md", "python"):
+        exec(code, names)
+    assert capsys.readouterr().out.startswith("Feasible")
+    assert len(names["front"].settings) > 1
+    assert Path("dispatch.m").exists()
+
+
+def test_the_walkthrough_ends_in_a_short_feasible_action_list(orpd, write, matpower_data):
+    shutil.copy(matpower_data / "case57.m", ".")
+    outputs = []
+    for language, text in blocks("walkthrough.md"):
+        if language == "toml":
+            write("case57.toml", text)
+            continue
+        command, _, target = text.partition(">")
+        done = orpd(*shlex.split(command)[1:])
+        assert done.status == 0, text
+        outputs.append(done.out)
+        if target:
+            write(target.strip(), done.out)
+    assert "27.8638" in outputs[0]
+    assert "voltage at bus 31" in outputs[0]
+    assert outputs[-1].splitlines()[-1].startswith("Feasible")
+    assert 0 < len(list(csv.DictReader(Path("actions.csv").read_text().splitlines()))) <= 3
+
+
+def test_the_example_problem_file_loads(evaluator, write):
+    ((_, text),) = blocks("problem-file.md", "toml")
+    assert len(evaluator.load(write("p.toml", text)).controls) == 14
+
+
+@pytest.mark.parametrize("command", ["evaluate", "optimize", "init"])
+def test_every_option_is_documented(offline, command):
+    flags = set(re.findall(r"--[a-z-]+", offline(command, "--help").out)) - {"--help"}
+    assert len(flags) > 5
+    assert flags <= set(re.findall(r"--[a-z-]+", page("cli.md")))
+
+
+def keys_of(value):
+    if isinstance(value, list):
+        return set().union(*map(keys_of, value))
+    return set(value).union(*map(keys_of, value.values())) if isinstance(value, dict) else set()
+
+
+@pytest.mark.parametrize("command", [["evaluate"], ["optimize", "--max-moves", "0"]])
+def test_every_json_key_is_documented(orpd, command):
+    keys = keys_of(orpd(*command, "secure-ieee30", "--json").json)
+    assert keys - set(re.findall(r"`(\w+)`", page("results.md"))) == set()
