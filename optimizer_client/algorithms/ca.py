@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer_client.algorithms.draws import others
-from optimizer_client.algorithms.interface import choice, parameter
+from optimizer_client.algorithms.interface import parameter
 from optimizer_client.algorithms.scoring import on_one_scale
 from optimizer_client.algorithms.swarm import Swarm
 
@@ -13,6 +13,7 @@ from optimizer_client.algorithms.swarm import Swarm
 @dataclass(kw_only=True)
 class Ca(Swarm):
     summary = "Particle swarm with coordinated aggregation (Vlachogiannis and Lee 2006)"
+    rebound = 1.0  # step 5 holds only the position to its limits
 
     population: int = parameter(30, 2, 5000)  # it compares every pair
     generations: int = parameter(100, 1)
@@ -20,20 +21,14 @@ class Ca(Swarm):
     w_max: float = parameter(1.0)  # Table I
     w_min: float = parameter(0.1)
     nr: float = parameter(15.0, 1)
-    draws: str = choice("coordinator", "coordinate")
 
     @property
     def v_max(self) -> float:
         return 1 / self.nr  # eq. 24
 
     def velocity(self) -> np.ndarray:
-        weights = self.weights()
-        if self.draws == "coordinate":
-            r = self.task.rng.random((*weights.shape, self.x.shape[1]))
-            pulls = (r * weights[:, :, None] * (self.x - self.x[:, None])).sum(axis=1)
-        else:
-            weights *= self.task.rng.random(weights.shape)
-            pulls = np.einsum("ij,jd->id", weights, self.x) - weights.sum(axis=1)[:, None] * self.x
+        weights = self.task.rng.random((len(self.x), len(self.x))) * self.weights()
+        pulls = np.einsum("ij,jd->id", weights, self.x) - weights.sum(axis=1)[:, None] * self.x
         return self.inertia(self.w_max, self.w_min) * self.v + pulls  # eq. 26
 
     def weights(self) -> np.ndarray:

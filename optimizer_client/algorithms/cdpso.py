@@ -7,6 +7,8 @@ import numpy as np
 from optimizer_client.algorithms.interface import Scored, Task, choice, parameter
 from optimizer_client.algorithms.swarm import Swarm
 
+_FAR = 1e100  # stands for a figure that is not finite
+
 
 @dataclass(frozen=True)
 class Points:
@@ -32,14 +34,14 @@ class Points:
 @dataclass(kw_only=True)
 class Cdpso(Swarm):
     summary = "Particle swarm for a Pareto front, spread by crowding distance (Lenin 2018)"
+    rebound = -1.0  # step 2.2
 
     constraints: str = choice("feasibility")
-    c1: float = parameter(1.49618)
-    c2: float = parameter(1.49618)
-    w_max: float = parameter(0.7298)
-    w_min: float = parameter(0.4)
+    c1: float = parameter(1.5)
+    c2: float = parameter(1.5)
+    w_max: float = parameter(0.4)
+    w_min: float = parameter(0.1)
     archive_size: int = parameter(100, 2)
-    leader_share: float = parameter(1.0, 0, 1)
     threshold_pu: float = parameter(0.01)  # η_0
 
     def start(self, task: Task, first: Scored) -> None:
@@ -52,28 +54,19 @@ class Cdpso(Swarm):
         return self.threshold_pu * max(1 - 5 * self.task.spent / 4, 0.0)  # eq. 27
 
     def velocity(self) -> np.ndarray:
-        order = np.argsort(-crowding_distance(self.elite.f), kind="stable")
-        top = max(
-            int(np.ceil(self.leader_share * len(order))), min(len(order), self.elite.f.shape[1])
-        )
-        picks = order[self.task.rng.integers(top, size=len(self.x))]  # step 2.1
+        picks = self.task.rng.integers(len(self.elite.f), size=len(self.x))  # step 2.1
         leaders = self.elite.positions[picks]
         w = self.inertia(self.w_max, self.w_min)
         return w * self.v + self.pull(self.c1, self.p) + self.pull(self.c2, leaders)  # eq. 24
-
-    def ask(self) -> np.ndarray:
-        positions = super().ask()  # eq. 25
-        self.v[(positions < 0) | (positions > 1)] *= -1  # step 2.2
-        return positions
 
     def tell(self, scored: Scored) -> None:
         self.x = scored.positions
         new, size = self._points(scored), len(self.x)
         self.elite = self.archived(self.elite + new)  # step 3
-        coin = self.task.rng.random(size) < 0.5
-        replaced = dominates(new, self.bests, self.eta) | (
-            coin & ~dominates(self.bests, new, self.eta)
-        )  # step 4
+        coin = self.task.rng.random(size) < 0.5  # step 4.2
+        replaced = dominates(new, self.bests, self.eta) | coin & ~dominates(
+            self.bests, new, self.eta
+        )
         self.bests = (self.bests + new)[np.arange(size) + size * replaced]
         self.p = self.bests.positions
 
@@ -101,9 +94,6 @@ class Cdpso(Swarm):
         f = np.nan_to_num(f, nan=_FAR, posinf=_FAR, neginf=-_FAR)
         violation = np.where(batch.feasible, 0.0, batch.violation_pu)
         return Points(scored.positions, scored.settings, f, violation)
-
-
-_FAR = 1e100  # stands for a figure that is not finite
 
 
 def dominates(a: Points, b: Points, eta: float) -> np.ndarray:

@@ -13,6 +13,7 @@ from optimizer_client.errors import InputError
 @dataclass(kw_only=True)
 class Cfpso(Swarm):
     summary = "Particle swarm with a constriction factor (Vlachogiannis and Lee 2006)"
+    rebound = 1.0  # step 6 of section IV holds only the position to its limits
 
     population: int = parameter(30, 2)
     generations: int = parameter(100, 1)

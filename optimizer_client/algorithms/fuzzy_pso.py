@@ -28,7 +28,7 @@ class FuzzyPso(Pso):
         self.limits = voltage_limits(task.problem)[:, self.buses]
         self.banks = Cube(task.problem).present[self.sites]
         self.banks_score = np.inf
-        self.advice = np.zeros(len(self.buses))
+        self.mu = np.zeros(len(self.buses))
         positions = super().sample(task)
         positions[:, self.sites] = self.banks
         return positions
@@ -46,10 +46,10 @@ class FuzzyPso(Pso):
         super().tell(self._particles(scored))
 
     def corrected(self) -> np.ndarray:
-        """Per particle, a random α-cut of the membership picks sites; the membership sizes them."""
-        alpha, strength = self.task.rng.random((2, len(self.x), 1))
-        picked = np.abs(self.advice) >= alpha
-        return self.banks + picked * self.advice * strength * self.correction
+        """A site's membership is its chance of a change, up or down, and scales that change."""
+        rng, shape = self.task.rng, (len(self.x), len(self.mu))
+        picked = rng.random(shape) < self.mu
+        return self.banks + picked * self.mu * self.correction * rng.uniform(-1, 1, shape)
 
     def _particles(self, scored: Scored) -> Scored:
         """Note the capacitors and sensitivities of a new best; return the swarm's columns."""
@@ -58,7 +58,7 @@ class FuzzyPso(Pso):
             self.banks, self.banks_score = scored.positions[row, self.sites], scored.score[row]
             m = scored.batch.loss_sensitivity[row, self.buses]
             voltage = scored.batch.bus_voltage_pu[row, self.buses]
-            self.advice = -np.sign(m) * membership(m, voltage, *self.limits)
+            self.mu = membership(m, voltage, *self.limits)
         return replace(scored, positions=scored.positions[:, ~self.sites])
 
 

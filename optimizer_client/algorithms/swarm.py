@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from optimizer_client.algorithms.interface import Algorithm, Scored, Task
 @dataclass(kw_only=True)
 class Swarm(Algorithm):
     """A subclass gives the velocity rule. `x` and `v` have a row per particle; `p` is its best."""
+
+    rebound: ClassVar[float] = 0.0  # what multiplies the velocity of a coordinate at a bound
 
     def start(self, task: Task, first: Scored) -> None:
         self.task = task
@@ -29,7 +32,9 @@ class Swarm(Algorithm):
 
     def ask(self) -> np.ndarray:
         self.v = self.velocity().clip(-self.v_max, self.v_max)
-        return self.x + self.v
+        positions = self.x + self.v
+        self.v[(positions < 0) | (positions > 1)] *= self.rebound
+        return positions
 
     def tell(self, scored: Scored) -> None:
         self.x = scored.positions
