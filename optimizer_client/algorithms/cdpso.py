@@ -63,10 +63,8 @@ class Cdpso(Swarm):
         self.x = scored.positions
         new, size = self._points(scored), len(self.x)
         self.elite = self.archived(self.elite + new)  # step 3
-        coin = self.task.rng.random(size) < 0.5  # step 4.2
-        replaced = dominates(new, self.bests, self.eta) | coin & ~dominates(
-            self.bests, new, self.eta
-        )
+        undecided = ~dominates(self.bests, new, self.eta) & (self.task.rng.random(size) < 0.5)
+        replaced = dominates(new, self.bests, self.eta) | undecided  # step 4
         self.bests = (self.bests + new)[np.arange(size) + size * replaced]
         self.p = self.bests.positions
 

@@ -86,7 +86,7 @@ def fingerprint(spec: ProblemSpec) -> str:
 
 
 def solver(name: str) -> Entrant:
-    return Entrant(name, name, None, {}, version("orpd"))
+    return Entrant(name, name, None, {}, _our_code("solvers"))
 
 
 def entrants(
@@ -146,15 +146,22 @@ def _shared_out(
     return own
 
 
+def _our_code(package: str) -> str:
+    """The version alone would miss an edit in a checkout."""
+    sources = sorted((Path(__file__).parents[1] / package).rglob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return f"{version('orpd')} {digest}"
+
+
 def _code(kind: type[Algorithm]) -> str:
     if kind in ALGORITHMS.values():
-        return version("orpd")
+        return _our_code("algorithms")
     try:
         source = Path(inspect.getfile(kind)).read_bytes()
     except (OSError, TypeError):  # defined at a prompt
         methods = (value for value in vars(kind).values() if inspect.isfunction(value))
         source = repr([(m.__code__.co_code, m.__code__.co_consts) for m in methods]).encode()
-    return f"{version('orpd')} {hashlib.sha256(source).hexdigest()}"
+    return f"{_our_code('algorithms')} {hashlib.sha256(source).hexdigest()}"
 
 
 def _check_distinct(what: str, names: Sequence[object]) -> None:

@@ -42,7 +42,7 @@ class Entrant:
     algorithm: str | type
     population: int | None
     parameters: dict[str, Any]
-    code: str  # changes when the code does: our version, or a hash of the user's file
+    code: str  # changes when the algorithm's source does
 
 
 @dataclass(frozen=True)
