@@ -7,11 +7,23 @@ import numpy as np
 
 from pf_server.case import Case
 from pf_server.errors import InputError, LimitError
-from pf_server.formats.text import FormatError, printable, quoted
+from pf_server.formats.containers import is_packed, unpack
+from pf_server.formats.detection import detect, refusal
+from pf_server.formats.text import FormatError, listed, printable, quoted
 
 __all__ = ["BUILT_IN_CASES", "built_in_case", "read_case", "write_case"]
 
 BUILT_IN_CASES = ("ieee14", "ieee30", "ieee30_dispatch", "ieee57", "ieee118", "ieee300")
+
+_READERS = {  # each is imported when a file needs it
+    "matpower": ("matpower.reader", "read"),
+    "mat": ("matpower.binary", "read"),
+    "raw": ("psse.reader", "read"),
+    "cdf": ("imported", "read_cdf"),
+    "ucte": ("imported", "read_ucte"),
+    "pandapower": ("pandapower.reader", "read"),
+    "xiidm": ("xiidm", "read"),
+}
 
 
 def read_case(name: str, content: bytes, max_bytes: int) -> Case:
@@ -20,13 +32,34 @@ def read_case(name: str, content: bytes, max_bytes: int) -> Case:
     try:
         if len(content) > max_bytes:
             raise LimitError(f"it has {len(content)} bytes, over {max_bytes} (--max-case-bytes)")
-        reader = import_module("pf_server.formats.matpower.reader")
+        if not content.strip():
+            raise FormatError("the file is empty")
         with np.errstate(all="ignore"):  # a number that overflows is refused with the case
-            return reader.read(name, content, max_bytes)
+            return _read(name, content, max_bytes)
     except FormatError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: {printable(str(error))}") from None
     except LimitError as error:
         raise LimitError(f"{name}: {error}") from None
+    except (OverflowError, ZeroDivisionError):
+        raise InputError(f"{name}: a number in it is too large or too small to work with") from None
+
+
+def _read(name: str, content: bytes, max_bytes: int) -> Case:
+    is_archive = is_packed(content) and not name.lower().endswith(".xlsx")
+    files = unpack(name, content, max_bytes) if is_archive else [(name, content)]
+    found = [(detect(*file), file) for file in files]
+    if profiles := [file for kind, file in found if kind == "cgmes"]:
+        from pf_server.formats.cgmes.reader import read_profiles
+
+        return read_profiles(name, profiles, max_bytes)
+    cases = [(kind, file) for kind, file in found if kind is not None and kind in _READERS]
+    if len(cases) > 1:
+        raise FormatError(f"it holds several cases: {listed(file[0] for _, file in cases)}")
+    if not cases:
+        raise refusal(next((kind for kind, _ in found if kind), None))
+    kind, (_, content) = cases[0]
+    module, function = _READERS[kind]
+    return getattr(import_module(f"{__name__}.{module}"), function)(name, content, max_bytes)
 
 
 def built_in_case(name: str) -> Case:
@@ -43,5 +76,10 @@ def write_case(
 ) -> tuple[bytes, tuple[str, ...]]:
     """The file's content, and warnings of what the format cannot carry."""
     from pf_server.formats.matpower.writer import write_matpower
+    from pf_server.formats.psse.patcher import patch_raw
+    from pf_server.formats.psse.source import RawSource
+    from pf_server.formats.psse.writer import write_raw
 
-    return write_matpower(case, name)
+    if format == "matpower":
+        return write_matpower(case, name)
+    return patch_raw(case, case.source) if isinstance(case.source, RawSource) else write_raw(case)

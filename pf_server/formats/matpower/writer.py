@@ -9,6 +9,7 @@ from pf_server.case import Case
 from pf_server.formats.matpower import columns as col
 from pf_server.formats.matpower.script import Value
 from pf_server.formats.matpower.tables import RESULT_FIELDS, MatpowerSource, bus_rows, table
+from pf_server.formats.numbering import numbered_within
 from pf_server.formats.text import exact, listed, printable
 
 _HEADINGS = {
@@ -21,6 +22,9 @@ _HEADINGS = {
 
 def write_matpower(case: Case, name: str) -> tuple[bytes, tuple[str, ...]]:
     source = case.source
+    renumbered: tuple[str, ...] = ()
+    if not isinstance(source, MatpowerSource):
+        case, renumbered = numbered_within(case, 2**53)
     fields = _kept_fields(source) if isinstance(source, MatpowerSource) else _new_fields(case)
     bus, gen, branch = (table(fields, key) for key in ("bus", "gen", "branch"))
     _put_dispatch(case, bus, gen, branch)
@@ -31,7 +35,7 @@ def write_matpower(case: Case, name: str) -> tuple[bytes, tuple[str, ...]]:
     lines = [f"function mpc = {_function_name(name)}"]
     lines.append(f"% Written by orpd from {_plain(case.name)}.")
     lines.extend(_assignments("mpc", fields))
-    return "\n".join([*lines, ""]).encode(errors="replace"), tuple(_warnings(case, shunts))
+    return "\n".join([*lines, ""]).encode(errors="replace"), (*renumbered, *_warnings(case, shunts))
 
 
 def _function_name(name: str) -> str:
@@ -140,6 +144,8 @@ def _fold_branch_shunts(case: Case, bus: np.ndarray, branch: np.ndarray) -> np.n
 
 def _warnings(case: Case, shunts: np.ndarray) -> Iterator[str]:
     units, branches = case.generators, case.branches
+    if not isinstance(case.source, MatpowerSource) and case.warnings:
+        yield "the saved case is the network as it was read: see the warnings on reading it"
     if case.tap_changers or case.switched_shunts:
         yield "MATPOWER cannot carry tap positions or shunt steps: only present values are saved"
     remote = units.bus[(units.regulated_bus != units.bus) & units.in_service]

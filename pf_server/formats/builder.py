@@ -1,0 +1,251 @@
+"""Collects a file's elements one by one and makes a `Case` of them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from pf_server.case import Branches, Buses, BusKind, Case, Generators, SwitchedShunt, TapChanger
+from pf_server.errors import LimitError
+from pf_server.formats.shunts import MAX_LEVELS, Bank, combined, snapped
+from pf_server.formats.text import FormatError, listed, printable
+
+_LEAST_WINDING_PU = 1e-6  # a winding cannot be merged like a switch, and 1/z must stay solvable
+_INNER_LIMITS_PU = (0.5, 1.5)
+
+
+@dataclass
+class BusRow:
+    id: int
+    name: str = ""
+    kind: int = BusKind.LOAD
+    base_kv: float = 0.0
+    voltage_pu: float = 1.0
+    angle_deg: float = 0.0
+    min_voltage_pu: float = 0.9
+    max_voltage_pu: float = 1.1
+    load_mva: complex = 0j
+    fixed_shunt_mva: complex = 0j  # MW drawn + j MVAr given, at 1 pu
+
+
+@dataclass(frozen=True)
+class UnitRow:
+    bus: int
+    name: str
+    p_mw: float
+    q_mvar: float
+    voltage_pu: float
+    regulated_bus: int
+    min_q_mvar: float = -inf
+    max_q_mvar: float = inf
+    min_p_mw: float = -inf
+    max_p_mw: float = inf
+    in_service: bool = True
+
+
+@dataclass(frozen=True)
+class BranchRow:
+    from_bus: int
+    to_bus: int
+    name: str
+    impedance_pu: complex
+    from_shunt_pu: complex = 0j
+    to_shunt_pu: complex = 0j
+    magnetising_pu: complex = 0j
+    ratio: float = 1.0
+    shift_deg: float = 0.0
+    rating_mva: float = 0.0
+    in_service: bool = True
+
+    def turned(self) -> "BranchRow":
+        """The same two-port, with its ideal transformer at the other end."""
+        square = self.ratio**2
+        return replace(
+            self,
+            from_bus=self.to_bus,
+            to_bus=self.from_bus,
+            impedance_pu=self.impedance_pu * square,
+            from_shunt_pu=self.to_shunt_pu / square,
+            to_shunt_pu=self.from_shunt_pu / square + self.magnetising_pu,
+            magnetising_pu=0j,
+            ratio=1 / self.ratio,
+            shift_deg=0.0 - self.shift_deg,
+        )
+
+
+class Builder:
+    def __init__(self, base_mva: float, max_bytes: int) -> None:
+        if not 0 < base_mva < inf:
+            raise FormatError(f"the power base is {base_mva} MVA; it must be positive")
+        self.base_mva = base_mva
+        self.buses: dict[int, BusRow] = {}
+        self.units: list[UnitRow] = []
+        self.branches: list[BranchRow] = []
+        self.banks: dict[int, list[Bank]] = defaultdict(list)
+        self._changers: list[TapChanger] = []
+        self._notes: dict[str, list[object]] = defaultdict(list)
+        self._last_bus = 0
+        self._max_bytes = max_bytes
+        self._positions = 0
+
+    def warn(self, text: str, element: object) -> None:
+        """Elements with the same text share one warning."""
+        self._notes[text].append(element)
+
+    def count_positions(self, count: int) -> None:
+        """One short record can stand for thousands of positions, so their total is bounded."""
+        self._positions += count
+        if self._positions * 64 > self._max_bytes:
+            raise LimitError(
+                f"its tap and shunt positions unpack to over {self._max_bytes} bytes "
+                "(--max-case-bytes)"
+            )
+
+    def add_bus(self, bus: BusRow) -> None:
+        if bus.id in self.buses or abs(bus.id) >= 2**53:
+            raise FormatError(f"bus {bus.id} is defined twice, or its number is too large")
+        self.buses[bus.id] = bus
+        self._last_bus = max(self._last_bus, bus.id)
+
+    def add_inner_bus(self, name: str, like: int) -> BusRow:
+        """A star point or an open end: no real bus, so its voltage is all but free."""
+        near = self.bus(like, name)
+        bus = BusRow(self._last_bus + 1, name, BusKind.LOAD, near.base_kv)
+        bus.voltage_pu, bus.angle_deg = near.voltage_pu, near.angle_deg
+        bus.min_voltage_pu, bus.max_voltage_pu = _INNER_LIMITS_PU
+        self.add_bus(bus)
+        return bus
+
+    def bus(self, number: int, element: str) -> BusRow:
+        if number not in self.buses:
+            raise FormatError(f"{element} is at bus {number}, which the file does not define")
+        return self.buses[number]
+
+    def add_bank(self, bus: int, bank: Bank) -> None:
+        self.count_positions(len(bank.levels_mvar))
+        self.banks[bus].append(bank)
+
+    def add_branch(self, branch: BranchRow, is_winding: bool = False) -> int:
+        is_winding |= branch.ratio != 1 or branch.shift_deg != 0
+        if not 0 < branch.ratio < inf:
+            raise FormatError(f"the ratio of {branch.name} is {branch.ratio}; it must be positive")
+        if is_winding and abs(branch.impedance_pu) < _LEAST_WINDING_PU:
+            branch = replace(branch, impedance_pu=1j * _LEAST_WINDING_PU)
+        self.branches.append(branch)
+        return len(self.branches) - 1
+
+    def add_changer(self, row: int, ratios: np.ndarray, first_position: int) -> None:
+        branch = self.branches[row]
+        if not ((ratios > 0) & (ratios < inf)).all():
+            raise FormatError(f"the tap range of {branch.name} holds a ratio that is not positive")
+        self.count_positions(len(ratios))
+        if np.ptp(ratios) > 0 and branch.in_service:
+            self._changers.append(TapChanger(row, snapped(ratios, branch.ratio), first_position))
+
+    def add_transformer(
+        self, present: BranchRow, steps: Sequence[BranchRow], first_position: int
+    ) -> None:
+        """`steps` is the branch at each tap position. It is turned round if that makes its
+        impedance independent of the position, as it is when the changer is at the far end."""
+        if len(steps) < 2:
+            self.add_branch(present, is_winding=True)
+            return
+        if not all(0 < step.ratio < inf for step in (present, *steps)):
+            raise FormatError(f"the tap range of {present.name} holds a ratio that is not positive")
+        turned = [step.turned() for step in steps]
+        if _impedance_spread(turned) < _impedance_spread(steps):
+            present, steps = present.turned(), turned
+        row = self.add_branch(present, is_winding=True)
+        if any(abs(step.shift_deg - present.shift_deg) > 1e-9 for step in steps):
+            self.warn("tap changers that shift the phase stay where they are", present.name)
+            return
+        if _impedance_spread(steps) > 1e-6:
+            text = "impedance varies with the tap, but is held at that of the present position"
+            self.warn(text, present.name)
+        self.add_changer(row, np.array([step.ratio for step in steps]), first_position)
+
+    def case(self, name: str, has_controls: bool = True, source: object = None) -> Case:
+        shunts = tuple(filter(None, map(self._switched_shunt, self.banks)))
+        return Case(
+            name=name,
+            base_mva=self.base_mva,
+            buses=self._bus_table(),
+            generators=self._unit_table(),
+            branches=self._branch_table(),
+            tap_changers=tuple(self._changers) if has_controls else None,
+            switched_shunts=shunts if has_controls else None,
+            warnings=tuple(f"{text}: {listed(items)}" for text, items in self._notes.items()),
+            source=source,
+        )
+
+    def _shunt_mva(self, bus: BusRow) -> complex:
+        switched = sum(bank.present_mvar for bank in self.banks.get(bus.id, ()))
+        return bus.fixed_shunt_mva + 1j * switched
+
+    def _switched_shunt(self, number: int) -> SwitchedShunt | None:
+        bus, whole = self.buses[number], combined(self.banks[number])
+        if whole is None:
+            text = f"shunts with over {MAX_LEVELS} combinations stay where they are, at bus"
+            self.warn(text, number)
+        elif not whole.continuous and any(bank.continuous for bank in self.banks[number]):
+            self.warn("continuous shunts beside larger steps stay where they are, at bus", number)
+        if whole is None or len(whole.levels_mvar) < 2:
+            return None
+        self.count_positions(len(whole.levels_mvar))
+        levels = whole.levels_mvar + bus.fixed_shunt_mva.imag
+        return SwitchedShunt(number, snapped(levels, self._shunt_mva(bus).imag), whole.continuous)
+
+    def _bus_table(self) -> Buses:
+        rows = list(self.buses.values())
+        load = _column(rows, "load_mva", complex)
+        shunt = np.array([self._shunt_mva(bus) for bus in rows], complex)
+        plain = ("voltage_pu", "angle_deg", "base_kv", "min_voltage_pu", "max_voltage_pu")
+        return Buses(
+            id=_column(rows, "id", np.int64),
+            name=_names(rows),
+            kind=_column(rows, "kind", np.int64),
+            load_mw=load.real.copy(),
+            load_mvar=load.imag.copy(),
+            shunt_mw=shunt.real.copy(),
+            shunt_mvar=shunt.imag.copy(),
+            **{field: _column(rows, field) for field in plain},
+        )
+
+    def _unit_table(self) -> Generators:
+        limits = ("min_q_mvar", "max_q_mvar", "min_p_mw", "max_p_mw")
+        return Generators(
+            bus=_column(self.units, "bus", np.int64),
+            name=_names(self.units),
+            regulated_bus=_column(self.units, "regulated_bus", np.int64),
+            in_service=_column(self.units, "in_service", bool),
+            **{key: _column(self.units, key) for key in ("p_mw", "q_mvar", "voltage_pu", *limits)},
+        )
+
+    def _branch_table(self) -> Branches:
+        rows, shunts = self.branches, ("from_shunt_pu", "to_shunt_pu", "magnetising_pu")
+        impedance = _column(rows, "impedance_pu", complex)
+        return Branches(
+            name=_names(rows),
+            r_pu=impedance.real.copy(),
+            x_pu=impedance.imag.copy(),
+            in_service=_column(rows, "in_service", bool),
+            **{field: _column(rows, field, np.int64) for field in ("from_bus", "to_bus")},
+            **{field: _column(rows, field, complex) for field in shunts},
+            **{field: _column(rows, field) for field in ("ratio", "shift_deg", "rating_mva")},
+        )
+
+
+def _impedance_spread(steps: Sequence[BranchRow]) -> float:
+    impedance = np.array([step.impedance_pu for step in steps])
+    return float(abs(impedance - impedance[0]).max() / max(abs(impedance[0]), _LEAST_WINDING_PU))
+
+
+def _column(rows: Sequence[Any], field: str, dtype: type = float) -> np.ndarray:
+    return np.array([getattr(row, field) for row in rows], dtype)
+
+
+def _names(rows: Sequence[Any]) -> tuple[str, ...]:
+    return tuple(printable(row.name).strip() for row in rows)

@@ -1,0 +1,87 @@
+"""Merges the profiles of a CGMES model into one set of objects."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+from pf_server.formats.attributes import Attributes
+from pf_server.formats.containers import local_name, parse_xml
+from pf_server.formats.text import FormatError
+
+_RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
+_ABSTRACT = ("Equipment", "ConductingEquipment", "IdentifiedObject", "Description")
+_MAY_DIFFER = ("name", "description", "shortName", "mRID")  # between two profiles of one object
+
+
+@dataclass(frozen=True)
+class Model:
+    """A property goes by its own name, without its class: `r` for `ACLineSegment.r`."""
+
+    objects: dict[str, Attributes]
+    _by_kind: dict[str, list[Attributes]]
+    _referrers: dict[tuple[str, str], list[Attributes]]
+
+    def all(self, *kinds: str) -> list[Attributes]:
+        return [item for kind in kinds for item in self._by_kind.get(kind, ())]
+
+    def linked(self, item: Attributes, key: str) -> Attributes | None:
+        return self.objects.get(item.text(key))
+
+    def required(self, item: Attributes, key: str) -> Attributes:
+        if (found := self.linked(item, key)) is None:
+            raise item.error(f"its {key} is not in any of the files")
+        return found
+
+    def parts(self, item: Attributes, key: str, *kinds: str) -> list[Attributes]:
+        """The objects whose property `key` refers to `item`."""
+        referrers = self._referrers.get((key, item.id), ())
+        return [part for part in referrers if part.kind in kinds or not kinds]
+
+
+def read_model(files: list[tuple[str, bytes]]) -> Model:
+    kinds: dict[str, str] = {}
+    values: dict[str, dict[str, str]] = defaultdict(dict)
+    links: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for name, content in files:
+        try:
+            for element in parse_xml(content):
+                _merge(element, kinds, values, links)
+        except FormatError as error:
+            raise FormatError(f"{name}: {error}") from None
+    objects = {key: Attributes(kind, key, values[key]) for key, kind in kinds.items()}
+    by_kind = defaultdict(list)
+    for item in objects.values():
+        by_kind[item.kind].append(item)
+    return Model(objects, by_kind, {link: [objects[k] for k in ids] for link, ids in links.items()})
+
+
+def _identifier(reference: str) -> str:
+    """Of an object, or of an enumeration's member, as in `RegulatingControlModeKind.voltage`."""
+    return reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
+
+
+def _merge(
+    element: Element,
+    kinds: dict[str, str],
+    values: dict[str, dict[str, str]],
+    links: dict[tuple[str, str], dict[str, None]],
+) -> None:
+    kind = local_name(element.tag)
+    if kind == "DifferenceModel":
+        raise FormatError("difference models are not supported; give the full model")
+    if kind == "FullModel":
+        return
+    key = _identifier(element.get(f"{_RDF}ID") or element.get(f"{_RDF}about") or "")
+    if element.get(f"{_RDF}ID") or kinds.get(key, _ABSTRACT[0]) in _ABSTRACT:
+        kinds[key] = kind
+    earlier = dict(values[key])
+    for part in element:
+        name, resource = local_name(part.tag).rpartition(".")[2], part.get(f"{_RDF}resource")
+        value = (part.text or "").strip() if resource is None else _identifier(resource)
+        if earlier.get(name, value) != value and name not in _MAY_DIFFER and resource is None:
+            raise Attributes(kind, key, {}).error(
+                f"{name} differs from that in another file; give one state of the network only"
+            )
+        values[key][name] = value
+        if resource is not None:
+            links[name, value][key] = None

@@ -1,0 +1,171 @@
+"""Makes a `Case` of a CGMES model's equipment, in the state that its SSH profile gives."""
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+
+from pf_server.case import Case
+from pf_server.formats.attributes import Attributes
+from pf_server.formats.cgmes.model import Model, read_model
+from pf_server.formats.cgmes.topology import SWITCHES, Topology
+from pf_server.formats.cgmes.transformers import Transformers
+from pf_server.formats.stations import End, Source, Stations, TwoPort, curve_limits
+from pf_server.formats.text import FormatError
+
+_LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply", "AsynchronousMachine")
+_MACHINES = ("SynchronousMachine", "ExternalNetworkInjection", "PowerElectronicsConnection")
+_NO_PART_IN_FLOW = {"BusbarSection", "Junction", "Ground", *SWITCHES}
+_VOLTAGE_DEPENDENCE = tuple(
+    power + part
+    for power in "pq"
+    for part in ("ConstantCurrent", "ConstantImpedance", "VoltageExponent")
+)
+
+
+def read_profiles(name: str, files: list[tuple[str, bytes]], max_bytes: int) -> Case:
+    model = read_model(files)
+    terminals = model.all("Terminal")
+    if not any(terminal.has("ConductingEquipment") for terminal in terminals):
+        raise FormatError("CGMES needs the equipment (EQ) profile; give all profiles in one zip")
+    if not any(item.has("p") for item in model.all(*_LOADS, *_MACHINES, "EquivalentInjection")):
+        raise FormatError("CGMES needs the steady state (SSH) profile; give all in one zip")
+    return _Reader(model, Stations(max_bytes)).case(name)
+
+
+class _Reader:
+    def __init__(self, model: Model, stations: Stations) -> None:
+        self._model = model
+        self._stations = stations
+        self._topology = Topology(model, stations)
+        self._warn = stations.builder.warn
+
+    def case(self, name: str) -> Case:
+        self._topology.make_buses()
+        readers = {
+            **dict.fromkeys(_LOADS, self._load),
+            **dict.fromkeys(_MACHINES, self._machine),
+            **dict.fromkeys(("ACLineSegment", "SeriesCompensator", "EquivalentBranch"), self._line),
+            **dict.fromkeys(("CsConverter", "VsConverter"), self._converter),
+            "PowerTransformer": Transformers(self._model, self._topology, self._stations).add,
+            "EnergySource": self._energy_source,
+            "EquivalentInjection": self._equivalent,
+            "EquivalentShunt": self._fixed_shunt,
+            "LinearShuntCompensator": self._shunt,
+            "NonlinearShuntCompensator": self._shunt,
+            "StaticVarCompensator": self._compensator,
+        }
+        for item in self._model.objects.values():
+            if item.kind in readers:
+                readers[item.kind](item)
+            elif item.kind not in _NO_PART_IN_FLOW and self._model.parts(
+                item, "ConductingEquipment", "Terminal"
+            ):
+                self._warn("not modelled", f"{item.kind} {item.name}")
+        return self._stations.case(name, self._topology.slacks())
+
+    def _end(self, item: Attributes) -> End:
+        return self._topology.ends(item, 1)[0]
+
+    def _load(self, item: Attributes) -> None:
+        self._stations.add_load(self._end(item), item.pair("p", "q"))
+        response = self._model.linked(item, "LoadResponse")
+        if response and any(response.number(key, 0) for key in _VOLTAGE_DEPENDENCE):
+            self._warn("voltage-dependent loads are taken as constant power", item.name)
+
+    def _energy_source(self, item: Attributes) -> None:
+        self._stations.add_load(self._end(item), item.pair("activePower", "reactivePower"))
+
+    def _source(self, item: Attributes, given_mva: complex) -> Source:
+        curves = ("InitialReactiveCapabilityCurve", "ReactiveCapabilityCurve", "CapabilityCurve")
+        points = [
+            (point.number("xvalue"), *point.limits("y1value", "y2value"))
+            for curve in filter(None, (self._model.linked(item, key) for key in curves))
+            for point in self._model.parts(curve, "Curve")
+        ]
+        limits = curve_limits(points, given_mva.real) if points else item.limits("minQ", "maxQ")
+        fixed_mw = given_mva.real, given_mva.real
+        return Source(item.name, self._end(item), given_mva, q_limits=limits, p_limits=fixed_mw)
+
+    def _control(self, item: Attributes) -> Attributes | None:
+        control = self._model.linked(item, "RegulatingControl")
+        is_on = control and control.flag("enabled", True) and item.flag("controlEnabled", True)
+        return control if is_on else None
+
+    def _regulating(self, source: Source, control: Attributes | None) -> Source:
+        if control is None:
+            return source
+        if not control.text("mode").endswith(".voltage") or control.number("targetValue", 0) <= 0:
+            self._warn("controls with no voltage target are not modelled", source.name)
+            return source
+        terminal = self._model.linked(control, "Terminal")
+        regulated = self._topology.end(terminal) if terminal else None
+        return replace(source, target_kv=control.number("targetValue"), regulated=regulated)
+
+    def _machine(self, item: Attributes) -> None:
+        source = self._regulating(self._source(item, 0 - item.pair("p", "q")), self._control(item))
+        if plant := self._model.linked(item, "GeneratingUnit"):
+            source = replace(source, p_limits=plant.limits("minOperatingP", "maxOperatingP"))
+        elif item.has("maxP"):
+            source = replace(source, p_limits=item.limits("minP", "maxP"))
+        self._stations.add_source(source)
+
+    def _equivalent(self, item: Attributes) -> None:
+        if self._topology.is_inside_tie_line(self._end(item)):
+            return
+        if item.flag("regulationStatus", False) and item.number("regulationTarget", 0) > 0:
+            source = self._source(item, 0 - item.pair("p", "q"))
+            self._stations.add_source(replace(source, target_kv=item.number("regulationTarget")))
+        else:
+            self._stations.add_load(self._end(item), item.pair("p", "q"))
+
+    def _compensator(self, item: Attributes) -> None:
+        source = self._source(item, -1j * item.number("q", 0))
+        if not item.has("RegulatingControl") and item.text("sVCControlMode").endswith("voltage"):
+            holds = item.flag("controlEnabled", False)
+            source = replace(source, target_kv=item.number("voltageSetPoint") if holds else None)
+        control = self._control(item)
+        if control and control.text("mode").endswith(".reactivePower"):
+            source, control = replace(source, mva=-1j * control.number("targetValue")), None
+        square = self._stations.bus(source.end).base_kv ** 2
+        low, high = (abs(item.number(f"{k}Rating", math.inf)) for k in ("inductive", "capacitive"))
+        limits = -square / (low or math.inf), square / (high or math.inf)
+        self._stations.add_source(replace(self._regulating(source, control), q_limits=limits))
+        self._warn("static var compensators are generators with their range at 1 pu", item.name)
+
+    def _converter(self, item: Attributes) -> None:
+        self._warn("DC lines are fixed injections, and their losses are not counted", item.name)
+        drawn = item.pair("p", "q")
+        if item.text("pPccControl").endswith((".pPcc", ".activePower")):
+            drawn = complex(item.number("targetPpcc", drawn.real), drawn.imag)
+        if item.kind == "CsConverter":
+            self._stations.add_load(self._end(item), drawn)
+            return
+        source = self._source(item, 0 - drawn)
+        if item.text("qPccControl").endswith(".voltagePcc"):
+            source = replace(source, target_kv=item.number("targetUpcc"))
+        self._stations.add_source(source)
+
+    def _fixed_shunt(self, item: Attributes) -> None:
+        siemens = item.pair("g", "b", 0)
+        self._stations.add_shunt(item.name, self._end(item), [siemens], siemens)
+
+    def _shunt(self, item: Attributes) -> None:
+        if item.kind == "LinearShuntCompensator":
+            self._stations.builder.count_positions(abs(count := item.integer("maximumSections")))
+            steps = [complex(item.number("gPerSection", 0), item.number("bPerSection"))] * count
+        else:
+            points = self._model.parts(item, "NonlinearShuntCompensator")
+            points.sort(key=lambda point: point.integer("sectionNumber"))
+            steps = [point.pair("g", "b", 0) for point in points]
+        levels = [0j, *accumulate(steps)]
+        on = round(item.number("sections" if item.has("sections") else "normalSections"))
+        if not 0 <= on < len(levels):
+            raise item.error(f"it has {len(steps)} sections, so {on} cannot be on")
+        self._stations.add_shunt(item.name, self._end(item), levels, levels[on])
+
+    def _line(self, item: Attributes) -> None:
+        ohms, half = item.pair("r", "x"), item.pair("gch", "bch", 0) / 2
+        if complex(item.number("r21", ohms.real), item.number("x21", ohms.imag)) != ohms:
+            self._warn("branches whose impedance differs by direction take r and x", item.name)
+        first, second = self._topology.ends(item, 2)
+        self._stations.add_branch(item.name, (first, second), TwoPort(ohms, half, half))

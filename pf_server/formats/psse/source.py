@@ -1,0 +1,29 @@
+"""Where in a RAW file each part of the dispatch stands."""
+
+from dataclasses import dataclass, field
+
+from pf_server.formats.psse.records import Record
+from pf_server.formats.shunts import Bank
+
+# Our writer marks with this comment a fixed shunt that is a transformer's far-end admittance.
+TRANSFORMER_PART = "part of transformer"
+
+
+@dataclass(frozen=True)
+class Winding:
+    record: Record
+    scale: float  # WINDV for a branch ratio of 1
+    has_table: bool  # of impedance corrections
+
+
+@dataclass(frozen=True)
+class RawSource:
+    content: bytes
+    ends: dict[str, int]  # the line that ends each section
+    buses: dict[int, Record] = field(default_factory=dict)  # by number; star points too
+    units: list[Record] = field(default_factory=list)  # by row
+    windings: dict[int, Winding] = field(default_factory=dict)  # by branch row
+    fixed_shunts: dict[int, list[Record]] = field(default_factory=dict)  # by bus
+    banks: dict[int, list[tuple[Record, Bank]]] = field(default_factory=dict)  # by bus
+    shunt_mvar: dict[int, float] = field(default_factory=dict)  # by bus, as read
+    ratios: list[float] = field(default_factory=list)  # by branch row, as read
