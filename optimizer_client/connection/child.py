@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 _EXIT_S = 2.0
-_OUTPUT_BYTES = 4096
+_OUTPUT_BYTES = 8000
 
 # The terminal's Ctrl-C must not reach it: the parent still needs it to report the best so far.
 _APART: dict[str, Any]

@@ -9,6 +9,7 @@ from typing import Any
 import grpc
 
 from optimizer_client.connection.access import Access
+from optimizer_client.connection.errand import Errand
 from orpd import _transport
 from orpd.v1 import evaluator_pb2 as pb
 
@@ -16,6 +17,7 @@ _SERVICE = "/orpd.v1.Evaluator/"
 _CODES = {code.value[0]: code for code in grpc.StatusCode}
 # A stream stays on its replica. Renewing it lets a proxy bring new replicas in.
 _STREAM_LIFE_S = 10.0
+_TRIES_PER_REPLICA = 4
 _FIRST_REST_S, _LONGEST_REST_S = 0.05, 2.0
 
 
@@ -35,6 +37,7 @@ class Stream:
         self.expires = time.monotonic() + life_s  # a request sent before then has its full time
         self.busy = True
         self.closed = False
+        self.counted = False
         self.replica: str | None = None
         self.threads = 1
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
@@ -89,16 +92,18 @@ class Endpoint:
         self._lock = threading.Lock()
         self._streams: list[Stream] = []
         self._seen: dict[str | None, float] = {}
+        self._repeats = 0
         self._channel: Any = access.dial(address, name)
 
-    def call(self, method: str, request: bytes) -> bytes:
+    def call(self, method: str, request: bytes, errand: Errand) -> bytes:
         try:
-            return self._channel.unary_unary(_SERVICE + method)(
+            call = self._channel.unary_unary(_SERVICE + method).future(
                 request, timeout=self._access.timeout_s, metadata=self._access.metadata
             )
+            return errand.wait(call.result, call.cancel)
         except grpc.RpcError as error:
             raise Failure(error.code(), error.details()) from None
-        except ValueError:
+        except (ValueError, grpc.FutureCancelledError):
             raise _closed() from None
 
     def take_stream(self) -> Stream:
@@ -120,20 +125,19 @@ class Endpoint:
     def put_back(self, stream: Stream) -> None:
         with self._lock:
             stream.busy = False
-            if not stream.closed and self._seen.get(stream.replica, 0.0) < stream.expires:
-                recent = time.monotonic() - _STREAM_LIFE_S
-                self._seen = {id: until for id, until in self._seen.items() if until > recent}
-                self._seen[stream.replica] = stream.expires
-                self.replicas, self.threads = len(self._seen), stream.threads
+            if not (stream.closed or stream.counted):
+                stream.counted = True
+                self._count(stream)
 
     @property
     def has_failed(self) -> bool:
         """Whether its last call failed."""
         return self._rest_s > 0
 
-    def rest(self) -> None:
-        if self.rests_until:
-            time.sleep(max(0.0, self.rests_until - time.monotonic()))
+    def rest(self, errand: Errand) -> None:
+        while self.rests_until and (left_s := self.rests_until - time.monotonic()) > 0:
+            errand.check()
+            time.sleep(min(left_s, _FIRST_REST_S))
 
     def succeeded(self) -> None:
         self._rest_s = self.rests_until = 0.0
@@ -145,36 +149,37 @@ class Endpoint:
             self._rest_s = min(max(2 * self._rest_s, _FIRST_REST_S), _LONGEST_REST_S)
             self.rests_until = now + self._rest_s * jitter
 
-    def redial(self) -> None:
-        """Drop the channel: an interrupt inside gRPC may have left one of its locks held."""
-        old = self._channel
-        self._channel = self._access.dial(self.address, self.name)
-        self._retire(old)
-
     def close(self) -> None:
-        self._retire(self._channel)
-
-    def _retire(self, channel: grpc.Channel) -> None:
         with self._lock:
-            streams, self._streams = self._streams, []
-
-        def close() -> None:
-            for stream in streams:
+            for stream in self._streams:
                 stream.close()
-            channel.close()
+        self._channel.close()
 
-        closing = threading.Thread(target=close, daemon=True)
-        closing.start()
-        closing.join(1.0)
+    def _count(self, new: Stream) -> None:
+        """Note which replica a new stream has reached.
+
+        A proxy may have more of them. So a second stream to the same replica is kept only once
+        several in a row have found no other.
+        """
+        now = time.monotonic()
+        self._repeats = self._repeats + 1 if new.replica in self._seen else 0
+        self._seen = {id: at for id, at in self._seen.items() if now - at < 2 * _STREAM_LIFE_S}
+        self._seen[new.replica] = now
+        self.replicas, self.threads = len(self._seen), new.threads
+        twins = (s for s in self._streams if s is not new and s.counted and not s.closed)
+        exploring = self._repeats < _TRIES_PER_REPLICA * self.replicas
+        if exploring and any(stream.replica == new.replica for stream in twins):
+            new.close()
 
     def _idle_streams(self) -> list[Stream]:
         now = time.monotonic()
         for stream in self._streams:
             if not (stream.busy or stream.closed) and stream.expires < now:
                 stream.close()
+                self._repeats = 0
         self._streams = [stream for stream in self._streams if not stream.closed]
         return [stream for stream in self._streams if not stream.busy]
 
 
 def _closed() -> Failure:
-    return Failure(grpc.StatusCode.CANCELLED, "the channel was closed")
+    return Failure(grpc.StatusCode.CANCELLED, "the call was cancelled")

@@ -11,7 +11,8 @@ from google.protobuf.message import Message
 from optimizer_client.connection import parts
 from optimizer_client.connection.directory import Directory
 from optimizer_client.connection.endpoint import Endpoint, Failure
-from optimizer_client.connection.population import Population, Replies
+from optimizer_client.connection.errand import Errand
+from optimizer_client.connection.population import Replies, cut, pack, spread
 from optimizer_client.connection.private import PrivateEvaluator
 from optimizer_client.connection.retries import Retries, TooLargeError
 from optimizer_client.errors import EvaluatorError, OrpdError
@@ -47,7 +48,8 @@ class Fleet:
     def call(self, method: str, request: Message, load_request: pb.LoadProblemRequest) -> Any:
         """A unary call. `load_request` is sent first to a replica that lacks the problem."""
         data = request.SerializeToString()
-        reply = self._persist(lambda endpoint, _: endpoint.call(method, data), load_request)
+        with Errand(load_request) as errand:
+            reply = self._persist(errand, lambda endpoint, _: endpoint.call(method, data, errand))
         return getattr(pb, f"{method}Response").FromString(reply)
 
     def evaluate(
@@ -59,13 +61,14 @@ class Fleet:
         shape = self._shapes.get(template.problem_id)
         shape = shape or self._shapes[self.load(load_request).problem_id]
         replicas, threads = self._directory.size()
-        population = Population(template, load_request)
+        fields = template.SerializeToString()
         size = parts.part_size(len(rows), shape, template, replicas, threads)
-        size = min(size, self._ceilings.get(population.template, size))
-        if len(rows) <= size:
-            return self._send(population, rows)
-        width = replicas * parts.STREAMS_PER_REPLICA
-        return population.spread(_cut(rows, size), partial(self._send, population), width)
+        size = min(size, self._ceilings.get(fields, size))
+        with Errand(load_request) as errand:
+            if len(rows) <= size:
+                return self._send(errand, fields, rows)
+            width = replicas * parts.STREAMS_PER_REPLICA
+            return spread(cut(rows, size), partial(self._send, errand, fields), width, errand)
 
     def close(self) -> None:
         if self._closed:
@@ -77,42 +80,35 @@ class Fleet:
             if self._private:
                 self._private.close()
 
-    def _send(self, population: Population, rows: np.ndarray) -> Replies:
+    def _send(self, errand: Errand, template: bytes, rows: np.ndarray) -> Replies:
         """Evaluate one part, in smaller ones if it is past a limit."""
-        size = self._ceilings.get(population.template, len(rows))
+        size = self._ceilings.get(template, len(rows))
         if len(rows) <= size:
-            attempt = partial(_exchange, population, population.pack(rows), len(rows))
+            attempt = partial(_exchange, errand, pack(template, rows), len(rows))
             try:
-                return [self._persist(attempt, population.load_request, population)]
+                return [self._persist(errand, attempt)]
             except TooLargeError:
                 if len(rows) == 1:
+                    self._ceilings.pop(template, None)  # the size was not the cause
                     raise
             if len(self._ceilings) >= _MAX_CEILINGS:
                 self._ceilings.clear()
-            size = self._ceilings[population.template] = parts.smaller(len(rows))
-        return [reply for part in _cut(rows, size) for reply in self._send(population, part)]
+            size = self._ceilings[template] = parts.smaller(len(rows))
+        return [reply for part in cut(rows, size) for reply in self._send(errand, template, part)]
 
-    def _persist(
-        self,
-        attempt: Callable[[Endpoint, int], T],
-        load_request: pb.LoadProblemRequest,
-        population: Population | None = None,
-    ) -> T:
+    def _persist(self, errand: Errand, attempt: Callable[[Endpoint, int], T]) -> T:
         """Try until an endpoint answers, or until `Retries` gives up."""
         retries = None
         while True:
-            self._check_wanted(population)
+            self._check_wanted(errand)
             endpoint = self._directory.choose(attempt)
             try:
-                endpoint.rest()
-                reply = _with_problem(endpoint, attempt, load_request)
+                endpoint.rest(errand)
+                reply = _with_problem(endpoint, attempt, errand)
             except Failure as failure:
-                self._check_wanted(population)
+                self._check_wanted(errand)
                 retries = retries or Retries(self._directory.label, self._timeout_s, self._answered)
                 self._absorb(retries, failure, endpoint)
-            except KeyboardInterrupt:
-                endpoint.redial()
-                raise
             else:
                 endpoint.succeeded()
                 self._answered = True
@@ -129,37 +125,30 @@ class Fleet:
         except OrpdError as error:
             raise error from None
 
-    def _check_wanted(self, population: Population | None) -> None:
+    def _check_wanted(self, errand: Errand) -> None:
         if self._closed:
             raise EvaluatorError("the connection to the evaluator is closed")
-        if population and population.abandoned:
-            raise EvaluatorError("the evaluation was abandoned")
+        errand.check()
 
 
 def _exchange(
-    population: Population, request: bytes, candidates: int, endpoint: Endpoint, misses: int
+    errand: Errand, request: bytes, candidates: int, endpoint: Endpoint, misses: int
 ) -> pb.EvaluateResponse:
     stream = endpoint.take_stream()
-    population.streams.add(stream)
     try:
-        if population.abandoned:
-            raise Failure(grpc.StatusCode.CANCELLED, None)
-        reply = stream.exchange(request)
+        reply = errand.wait(partial(stream.exchange, request), stream.close)
     except Failure:
         if misses >= _MISSES_ON_A_STREAM:
             stream.close()
         raise
     finally:
-        population.streams.discard(stream)
         endpoint.put_back(stream)
     if len(reply.status) != candidates:
         raise EvaluatorError(f"the evaluator answered {len(reply.status)} of {candidates} rows")
     return reply
 
 
-def _with_problem(
-    endpoint: Endpoint, attempt: Callable[[Endpoint, int], T], load_request: pb.LoadProblemRequest
-) -> T:
+def _with_problem(endpoint: Endpoint, attempt: Callable[[Endpoint, int], T], errand: Errand) -> T:
     """Make the attempt, loading the problem if it is not known there."""
     for misses in range(_MAX_MISSES):
         try:
@@ -168,14 +157,10 @@ def _with_problem(
             if failure.code != grpc.StatusCode.NOT_FOUND:
                 raise
         # A proxy gives each load to a replica of its own choice, so send more after each miss.
-        data = load_request.SerializeToString()
+        data = errand.load_request.SerializeToString()
         for _ in range(misses + 1):
-            endpoint.call("LoadProblem", data)
+            endpoint.call("LoadProblem", data, errand)
     raise EvaluatorError(
         f"{endpoint.name} keeps losing the problem. Give all replicas the same version, and a "
         "--max-cache-bytes that holds all the problems in use"
     )
-
-
-def _cut(rows: np.ndarray, size: int) -> list[np.ndarray]:
-    return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -1,8 +1,10 @@
 """Starts an evaluator for this process alone. It ends with this process, however that ends."""
 
+import contextlib
 import json
 import operator
 from collections.abc import Callable
+from pathlib import Path
 
 from optimizer_client.connection.child import Child
 from optimizer_client.errors import EvaluatorError, InputError
@@ -12,6 +14,7 @@ _MAX_THREADS = 4096
 
 class PrivateEvaluator:
     def __init__(self, threads: int | None) -> None:
+        self._socket: Path | None = None
         try:
             self._child = Child("pf_server.service.private", _count(threads))
         except OSError as error:
@@ -24,6 +27,8 @@ class PrivateEvaluator:
                 on_compile()
             elif line.startswith(b'{"address"'):
                 news = json.loads(line)
+                if news["address"].startswith("unix:"):
+                    self._socket = Path(news["address"].removeprefix("unix:"))
                 return news["address"], news["token"]
         self._child.process.wait()
         raise EvaluatorError(self.obituary())
@@ -36,6 +41,10 @@ class PrivateEvaluator:
 
     def close(self) -> None:
         self._child.close()
+        if self._socket:  # it removes its own socket, unless it was killed
+            with contextlib.suppress(OSError):
+                self._socket.unlink()
+                self._socket.parent.rmdir()
 
 
 def _count(threads: int | None) -> str:

@@ -62,7 +62,9 @@ def _unreachable(label: str, text: str) -> str:
     if "Connection refused" in cause:
         return f"no evaluator answers at {label}: connection refused. Is pf-server running there?"
     hint = ""
-    if any(sign in cause.lower() for sign in ("handshake", "socket closed", "reset by", "ssl")):
+    if any(
+        sign in cause.lower() for sign in ("handshake", "socket closed", "reset by", "ssl", "verif")
+    ):
         hint = ". If it is running, check --tls-ca, --tls-cert and --tls-key against its own"
     return f"no evaluator answers at {label}: {cause}{hint}"
 

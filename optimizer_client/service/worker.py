@@ -27,7 +27,7 @@ _PROGRESS_S = 0.1
 
 
 def main() -> None:
-    faulthandler.enable()
+    faulthandler.enable(all_threads=False)
     with contextlib.suppress(OSError):  # short of memory, Linux should end a job, not the server
         Path("/proc/self/oom_score_adj").write_text("1000")
     replies = os.dup(1)

@@ -59,7 +59,7 @@ class Service:
         )
 
     def _load(self, request: pb.LoadProblemRequest, call: Call) -> pb.LoadProblemResponse:
-        response = self._evaluator.load_problem(request)
+        response = self._evaluator.load_problem(request, call.context.is_active)
         call.details["problem_id"] = response.problem_id
         return response
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 _LOGGER = logging.getLogger("orpd.serving")
 _LOGGER.addHandler(logging.NullHandler())
-_MAX_TEXT = 2000
+_MAX_TEXT = 8000
 
 enabled = _LOGGER.isEnabledFor
 
