@@ -20,6 +20,7 @@ class Result(Dispatch):
     algorithm: str
     objective: Objective
     seed: int
+    max_moves: int | None
     evaluations: int
     seconds: float  # of the search alone
     ended: str  # "finished", "time-limit", "interrupted" or "evaluator-lost"
@@ -46,13 +47,15 @@ class Result(Dispatch):
     def verdict(self) -> str:
         if self.feasible:
             return super().verdict
-        found = "none exists, by the cone relaxation" if self.proved_infeasible else "none found"
+        within = "" if self.max_moves is None else f" within {counted(self.max_moves, 'move')}"
+        proof = "none exists, as the cone relaxation proves"
+        found = proof if self.proved_infeasible else f"none found{within}"
         if not self.after.converged:
             return f"No feasible dispatch: {found}. No power flow converged."
         if not self.after.violations:  # the evaluator was lost before it could list them
             return f"No feasible dispatch: {found}."
         broken = counted(self.after.violation_count, "limit")
-        return f"No feasible dispatch: {found}. The least-violating one breaks {broken}."
+        return f"No feasible dispatch: {found}. The least-violating one found breaks {broken}."
 
     def _head(self) -> dict[str, Any]:
         head = super()._head() | {
@@ -60,6 +63,7 @@ class Result(Dispatch):
             "objective": str(self.objective),
             "objective_value": self.objective_value,
             "seed": self.seed,
+            "max_moves": self.max_moves,
             "evaluations": self.evaluations,
             "seconds": self.seconds,
             "ended": self.ended,

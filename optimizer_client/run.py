@@ -130,6 +130,7 @@ class _Run:
             algorithm=method.name,
             objective=search.objective,
             seed=seed,
+            max_moves=search.max_moves,
             evaluations=evaluations,
             seconds=seconds,
             ended=self.ended,
@@ -163,12 +164,14 @@ class _Run:
             settings = front.settings[front.compromise].copy() if front else best.settings
             try:
                 return settings, self.problem.inspect(settings, modes=self._modes(search))
+            except KeyboardInterrupt:
+                self.ended = "interrupted"
             except EvaluatorError as error:
                 self._lost(error)
         method.front = None
         search.warnings.append("the figures are those of the last evaluation, without details")
-        known = {"feasible": best.feasible, "violation_pu": best.violation_pu, **best.figures}
-        return best.settings, Inspection(Status.CONVERGED, **known)
+        known: dict[str, Any] = {"violation_pu": best.violation_pu, **best.figures}
+        return best.settings, Inspection(Status.CONVERGED, best.feasible, **known)
 
     def _modes(self, search: Search) -> int:
         if not self.explain:
@@ -193,6 +196,8 @@ class _Run:
             self.ended = "interrupted"
         except EvaluatorError as error:
             self._lost(error)
+        except (RuntimeError, MemoryError) as error:  # from a solver's library; the answer stands
+            search.warnings.append(f"the steps after the search failed: {error!r}")
         if self.wants_bound and self.bound.loss_mw is None and not self.bound.infeasible:
             why = "the relaxation was not solved" if self._may_go_on() else "the run ended first"
             search.warnings.append(f"no lower bound was proved: {why}")

@@ -1,6 +1,6 @@
 """`orpd evaluate`: one power flow, with its verdict."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -39,7 +39,6 @@ def evaluate(
 ) -> Outcome:
     """Solve the power flow: loss, broken limits, weakest buses and outages."""
     from optimizer_client.dispatch import Dispatch
-    from optimizer_client.files import json_ready
     from optimizer_client.inputs import read_problem
     from optimizer_client.inputs.settings import read_settings
 
@@ -53,17 +52,23 @@ def evaluate(
         after = problem.inspect(settings, enforce_q_limits=enforce_q_limits, modes=modes)
         before = problem.inspect(enforce_q_limits=enforce_q_limits, modes=0) if stored else after
     dispatch = Dispatch._of(problem, settings, before, after, warnings)
-    terminal.show_remarks(dispatch.assumptions, dispatch.warnings)
-    status = Status.DONE if after.converged else Status.INFEASIBLE
     if not as_json:
-        _show(dispatch)
-        return Outcome(status=status)
+        _show_tables(dispatch)
+    terminal.show_remarks(dispatch.assumptions, dispatch.warnings)
+    terminal.show_verdict(dispatch.verdict, dispatch.feasible)
+    if not after.converged:
+        terminal.note("`orpd optimize` looks for settings at which it does")
+    status = Status.DONE if after.converged else Status.INFEASIBLE
+    return Outcome(_document(dispatch) if as_json else None, status)
+
+
+def _document(dispatch: "Dispatch") -> dict[str, Any]:
+    after = dispatch.after
     tables = {"buses": after.buses, "generators": after.generators, "branches": after.branches}
-    rows = {key: [vars(row) for row in table] for key, table in tables.items()}
-    return Outcome(dispatch.to_dict() | json_ready(rows), status)
+    return dispatch.to_dict() | {key: list(map(vars, rows)) for key, rows in tables.items()}
 
 
-def _show(dispatch: "Dispatch") -> None:
+def _show_tables(dispatch: "Dispatch") -> None:
     from optimizer_client.reports import state
 
     after = dispatch.after
@@ -72,6 +77,3 @@ def _show(dispatch: "Dispatch") -> None:
     terminal.show_table(state.held_table(after))
     terminal.show_table(state.violations_table(after))
     terminal.show_table(state.figures_table(after, dispatch.before if dispatch.actions else None))
-    terminal.show_verdict(dispatch.verdict, dispatch.feasible)
-    if not after.converged:
-        terminal.note("`orpd optimize` looks for settings at which it does")

@@ -137,16 +137,21 @@ def _left_of(time_limit_s: float | None, spent_s: float) -> float | None:
 
 
 def _conclude(result: "Result", as_json: bool) -> Outcome:
-    terminal.show_remarks(result.assumptions, result.warnings)
+    from optimizer_client.reports import plan
+
     if not as_json:
-        _show(result)
+        _show_tables(result)
+    terminal.show_remarks(result.assumptions, result.warnings)  # where no table scrolls them away
+    for line in filter(None, (plan.summary(result), plan.bound_line(result))):
+        terminal.say(line)
+    terminal.show_verdict(result.verdict, result.feasible)
     if result.error:
         terminal.complain(result.error)
         return Outcome(result.to_dict(), Status.FAILED)
     return Outcome(result.to_dict(), Status.DONE if result.feasible else Status.INFEASIBLE)
 
 
-def _show(result: "Result") -> None:
+def _show_tables(result: "Result") -> None:
     from optimizer_client.reports import plan, state
 
     terminal.show_table(plan.front_table(result))
@@ -155,6 +160,3 @@ def _show(result: "Result") -> None:
     terminal.show_table(state.violations_table(result.after))
     terminal.show_table(plan.support_table(result))
     terminal.show_table(state.figures_table(result.after, result.before))
-    for line in filter(None, (plan.summary(result), plan.bound_line(result))):
-        terminal.say(line)
-    terminal.show_verdict(result.verdict, result.feasible)

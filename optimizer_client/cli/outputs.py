@@ -42,9 +42,9 @@ class Outputs:
             taken[_identity(path)] = f"the output of {flag}"
 
     def seconds_needed(self, problem: Problem) -> float:
-        """A generous guess, to be kept back from a time limit."""
+        """A guess for the files and for starting and ending Python, kept back from a time limit."""
         files = sum(path is not None for path in (self.case, self.report))
-        return (1.5 if self.report else 0.0) + 1e-4 * len(problem.bus_ids) * (1 + files)
+        return (2.5 if self.report else 1.0) + 1e-4 * len(problem.bus_ids) * (1 + files)
 
     def write(self, problem: Problem, result: Result) -> tuple[list[str], list[str]]:
         """Write every file that can be written. Returns the warnings and the errors."""
@@ -58,6 +58,8 @@ class Outputs:
                     terminal.note(f"wrote {path}")
             except OrpdError as error:
                 errors.append(f"{flag}: {error}")
+            except KeyboardInterrupt:
+                errors.append(f"{flag}: interrupted before {path} was written")
         return warnings, errors
 
     def _paths(self) -> Iterator[tuple[str, Path]]:

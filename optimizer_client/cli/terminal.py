@@ -1,8 +1,10 @@
 """Writing to the terminal, and hearing Ctrl-C. Text from a user's file is never markup."""
 
+import math
 import re
 import signal
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -16,6 +18,7 @@ out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
 _ROWS_ON_A_TERMINAL = 80
+_ONE_PRESS_S = 0.3  # wrappers such as `timeout` deliver one signal twice
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -25,7 +28,7 @@ def printable(text: str) -> str:
 
 
 def say(text: str = "", style: str = "") -> None:
-    out.print(printable(text), style=style)
+    out.print(printable(text), style=style, soft_wrap=not out.is_terminal)
 
 
 def note(text: str) -> None:
@@ -72,11 +75,15 @@ def show_table(table: Table) -> None:
 def interruptible() -> Iterator[threading.Event]:
     """An event that the first Ctrl-C or SIGTERM sets. The second raises KeyboardInterrupt."""
     stop = threading.Event()
+    first = math.inf
 
     def on_signal(*_: object) -> None:
-        if stop.is_set():
+        nonlocal first
+        if time.monotonic() > first + _ONE_PRESS_S:
             raise KeyboardInterrupt
-        stop.set()
+        if first == math.inf:
+            first = time.monotonic()
+            stop.set()
 
     on_main_thread = threading.current_thread() is threading.main_thread()
     heard = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
@@ -90,7 +97,7 @@ def interruptible() -> Iterator[threading.Event]:
 
 def _remark(label: str, style: str, text: str) -> None:
     lines = "\n  ".join(map(printable, text.split("\n")))
-    err.print(Text.assemble((f"{label}: ", style), lines))
+    err.print(Text.assemble((f"{label}: ", style), lines), soft_wrap=not err.is_terminal)
 
 
 def _aligned(rows: Sequence[Sequence[str]], right: Sequence[bool]) -> Iterator[str]:

@@ -132,7 +132,8 @@ def _stepped_range(
 ) -> pb.Range | None:
     """None keeps each device's own positions, which leaves no room for a step."""
     found = table.get(key, read)
-    if found is None and table.get(step_key, _step):
+    step = table.get(step_key, _step)
+    if found is None and step is not None:
         raise table.mistake(step_key, f"a step needs a {key}, from whose low end it counts")
     return found
 

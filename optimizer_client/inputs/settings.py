@@ -1,9 +1,9 @@
 """A settings file: the JSON of an earlier result, or an object of control ids and values."""
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,11 +76,18 @@ def read_settings(given: str) -> SettingsFile:
         raise InputError(f"{given}: no such file")
     text = read_text(path)
     try:
-        return SettingsFile(given, tuple(_entries(json.loads(text, object_pairs_hook=_object))))
+        return SettingsFile(given, tuple(_entries(_parse(text, path))))
     except InputError as error:
         raise InputError(f"{given}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{given}: not valid JSON: {error}; {_EXPECTED}") from None
+
+
+def _parse(text: str, path: Path) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_object)
+    except json.JSONDecodeError:  # in Shift JIS, a character's second byte may be a backslash
+        return json.loads(read_text(path, "cp932"), object_pairs_hook=_object)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -97,7 +104,7 @@ def _entries(document: Any) -> list[_Entry]:
         raise InputError(_EXPECTED)
     version = document.get("schema_version", SCHEMA_VERSION)
     if version != SCHEMA_VERSION:
-        raise InputError(f"schema_version = {shown(version)}: this orpd reads {SCHEMA_VERSION}")
+        raise InputError(f"schema_version = {shown(version)}: expected the number {SCHEMA_VERSION}")
     if isinstance(document.get("controls"), list):
         return [_control(entry, k) for k, entry in enumerate(document["controls"], 1)]
     if "error" in document:
@@ -129,8 +136,7 @@ def _plain(control_id: str) -> str:
 
 
 def _differs(before: object, present: float) -> bool:
-    known = isinstance(before, int | float) and abs(before) < 1e300
-    return known and not math.isclose(before, present, abs_tol=1e-6)  # type: ignore[arg-type]
+    return isinstance(before, int | float) and not present - 1e-6 <= before <= present + 1e-6
 
 
 def _some(ids: list[str]) -> str:

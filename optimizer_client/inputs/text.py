@@ -1,6 +1,7 @@
 """The bytes and the text of a user's file, however an editor saved it."""
 
 import codecs
+import locale
 import re
 from pathlib import Path
 
@@ -22,11 +23,11 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, code_page: str | None = None) -> str:
     """The text, with "\\n" line ends.
 
-    A file that is not Unicode is read as Windows-1252. That can misread only comments and the
-    name of a file, and a misread name is not found.
+    A file that is not Unicode is read in `code_page`, else in the machine's, else as Windows-1252.
+    That can misread only comments and the name of a file, and a misread name is not found.
     """
     content = read_bytes(path)
     encoding = _wide_encoding(content)
@@ -35,8 +36,14 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path}: byte {error.start} is not valid {encoding}") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        legacy = code_page or _machines_code_page()
+        text = content.removeprefix(codecs.BOM_UTF8).decode(legacy, errors="replace")
     return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _machines_code_page() -> str:
+    name = codecs.lookup(locale.getencoding()).name
+    return "cp1252" if name in ("utf-8", "ascii") else name
 
 
 def _wide_encoding(content: bytes) -> str | None:

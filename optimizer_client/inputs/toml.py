@@ -15,6 +15,7 @@ T = TypeVar("T")
 _CASE_LINE = re.compile(
     r'^([ \t]*case[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"(?=[ \t]*(#|$))', re.I | re.M
 )
+_OUTSIDE_QUOTES = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 _UNICODE_ESCAPES = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}")
 
 
@@ -73,7 +74,7 @@ class Section:
 
 
 def parse(text: str) -> dict[str, Any]:
-    text = _CASE_LINE.sub(_windows_path, text)
+    text = _CASE_LINE.sub(_windows_path, _OUTSIDE_QUOTES.sub(_plain_spaces, text))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -149,6 +150,11 @@ def _is_number(value: Any) -> bool:
 
 def _hint(key: str, known: Sequence[str]) -> str:
     return suggestion(key, known) or f"; the keys here are {', '.join(known)}"
+
+
+def _plain_spaces(found: re.Match[str]) -> str:
+    """Text that is pasted from a web page has no-break spaces."""
+    return found[1] or " "
 
 
 def _windows_path(line: re.Match[str]) -> str:

@@ -21,7 +21,8 @@ def report_html(result: Result) -> str:
         "dispatch.html",
         title=f"Reactive power dispatch: {PurePath(result.problem).name}",
         result=result,
-        summary=f"{plan.summary(result)} {plan.bound_line(result)}",
+        summary=f"{plan.method_line(result)} {plan.bound_line(result)}",
+        effort=plan.effort_line(result),
         tiles=_tiles(result),
         violations=state.violations_table(after),
         support=plan.support_table(result),
@@ -46,8 +47,8 @@ def _tiles(result: Result) -> list[tuple[str, str, str]]:
     tiles.append(("Limits broken", *broken))
     moved = f"{len(result.actions):,}", f"of {counted(len(result.controls), 'control')}"
     tiles.append(("Actions", *moved))
-    if result.gap is not None:
-        bound = f"{result.lower_bound_mw:,.4f}", f"gap {result.gap:.2%}"
+    if result.lower_bound_mw is not None and result.gap is not None:
+        bound = plan.bound_text(result.lower_bound_mw), f"gap {result.gap:.2%}"
         tiles.append(("Lower bound, MW", *bound))
     return tiles
 
@@ -56,4 +57,4 @@ def _figure_tile(result: Result, key: str) -> tuple[str, str, str]:
     label, form = state.FIGURES[key]
     old, new = getattr(result.before, key), getattr(result.after, key)
     change = state.change(old, new)
-    return label, number(new, form), f"was {number(old, form)}" + (f" ({change})" if change else "")
+    return label, number(new, form), f"{f'{change} from' if change else 'was'} {number(old, form)}"

@@ -1,5 +1,6 @@
 """What a search proposes, as tables and as CSV: the actions, extra MVAr and the Pareto front."""
 
+import math
 from dataclasses import fields
 
 from optimizer_client.actions import Setting
@@ -19,18 +20,28 @@ _ENDINGS = {
 
 
 def summary(result: Result) -> str:
-    return (
-        f"{result.algorithm} on {result.objective}, seed {result.seed}: "
-        f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s."
-        + _ENDINGS[result.ended]
-    )
+    return f"{method_line(result)} {effort_line(result)}"
+
+
+def method_line(result: Result) -> str:
+    method = f"Algorithm {result.algorithm}, objective {result.objective}, seed {result.seed}."
+    return method + _ENDINGS[result.ended]
+
+
+def effort_line(result: Result) -> str:
+    return f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s."
 
 
 def bound_line(result: Result) -> str:
     if result.lower_bound_mw is None:
         return ""
     gap = "" if result.gap is None else f"; the gap to it is {result.gap:.2%}"
-    return f"No feasible dispatch loses less than {result.lower_bound_mw:,.4f} MW{gap}."
+    return f"No feasible dispatch loses less than {bound_text(result.lower_bound_mw)} MW{gap}."
+
+
+def bound_text(loss_mw: float) -> str:
+    """Rounded down, so that it is still a bound."""
+    return f"{math.floor(loss_mw * 1e4) / 1e4:,.4f}"
 
 
 def actions_table(dispatch: Dispatch) -> Table:

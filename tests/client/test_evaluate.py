@@ -117,6 +117,7 @@ def test_a_stored_result_still_gives_its_figures_and_its_keys(orpd):
         '{"voltage:1": 1.05, "tap:2-3": 1.0}',
         '\ufeff{"Voltage: 1": 1.05,\r\n"TAP:3-2": 1}',
         '{"loss_mw": 1, "settings": {"voltage:1": 1.05, "tap:2-3": 1.0}}'.encode("utf-16"),
+        '{"note": "表", "settings": {"voltage:1": 1.05, "tap:2-3": 1.0}}'.encode("cp932"),
         '{"Controls": [{"ID": "tap:2-3", "After": 1}, {"id": "voltage:1", "after": 1.05}]}',
     ],
 )

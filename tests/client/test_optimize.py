@@ -82,7 +82,9 @@ def test_a_seed_repeats_and_options_reach_the_algorithm(orpd):
 def test_the_flag_goes_before_the_files_limit_on_moves(orpd, write):
     write("p.toml", 'case = "ieee57"\n[moves]\nmax = 2')
     assert orpd("optimize", "p.toml", *QUICK, "--json").json["moves"] == 2
-    assert orpd("optimize", "p.toml", *QUICK, "--json", "--max-moves", 0).json["moves"] == 0
+    result = orpd("optimize", "p.toml", *QUICK, "--json", "--max-moves", 0).json
+    assert result["moves"] == 0
+    assert "none found within 0 moves" in result["verdict"]
 
 
 def test_several_objectives_give_a_front(orpd, write):
@@ -194,6 +196,17 @@ def test_a_stopped_search_gives_the_best_so_far(evaluator, objective, how):
     assert (result.ended, result.feasible) == ("interrupted", True)
     assert result.evaluations == seen[-1].evaluations
     assert (result.front is None) == (objective == "loss")
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, MemoryError])
+def test_a_fault_after_the_search_does_not_cost_its_answer(evaluator, monkeypatch, fault):
+    def fail(*_, **__):
+        raise fault
+
+    monkeypatch.setattr(run, "lower_bound", fail)
+    result = optimize(evaluator.load("ieee14"), bound=True)
+    assert (result.feasible, result.lower_bound_mw) == (True, None)
+    assert "no lower bound was proved" in result.warnings[-1]
 
 
 def test_the_verdict_is_the_evaluators_not_the_methods(evaluator, monkeypatch):

@@ -85,6 +85,7 @@ SAVED = {
     "capitals": lambda text: (
         text.upper().replace("TRUE", "true").replace("FALSE", "false").replace("INF", "inf")
     ).encode(),
+    "no-break spaces": lambda text: text.replace(" = ", "\xa0=\xa0").encode(),
     "typeset branches": lambda text: text.replace('"6-9"', '"6 – 9"').encode(),
     "whole numbers with a point": lambda text: text.replace("bus = 2", "bus = 2.0").encode(),
 }
