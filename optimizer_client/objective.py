@@ -59,7 +59,7 @@ class Objective:
         return tuple(TERMS[name][0] for name in self.names if TERMS[name][0] in _ON_REQUEST)
 
     def terms(self, figures: Any) -> np.ndarray:
-        """The figures of a batch or an inspection, one per name on the last axis; lower is better."""
+        """Of a batch or an inspection, one per name on the last axis; lower is better."""
         columns = [TERMS[name][1] * getattr(figures, TERMS[name][0]) for name in self.names]
         return np.stack(columns, axis=-1)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -144,7 +145,7 @@ def _listed(names: Sequence[str]) -> Sequence[str]:
     return [names] if isinstance(names, str) else names
 
 
-def _choice(what: str, given: str | None, known: dict) -> int:
+def _choice(what: str, given: str | None, known: dict) -> Any:
     if given not in known:
         raise InputError(f"{what}: {given!r} is not one of {', '.join(filter(None, known))}")
     return known[given]

@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -22,10 +23,10 @@ from pf_server.solving.flows import Solver, Wanted
 from pf_server.solving.inspection import inspect
 from pf_server.solving.population import Question, evaluate
 from pf_server.solving.prepared import Prepared, prepare
-from pf_server.workers import Workers
+from pf_server.workers import Workers, check_active
 
 LOADS_AT_ONCE = 2  # loading holds the GIL, so more would only take more memory
-_FORMATS = {
+_FORMATS: dict[int, Literal["matpower", "raw"]] = {
     pb.CASE_FORMAT_UNSPECIFIED: "matpower",
     pb.CASE_FORMAT_MATPOWER: "matpower",
     pb.CASE_FORMAT_PSSE_RAW: "raw",
@@ -48,12 +49,15 @@ class Evaluator:
         problem = build_problem(formats.built_in_case("ieee14"), problem_pb2.ProblemOptions())
         prepare(problem, Limits().max_fill)
 
-    def load_problem(self, request: pb.LoadProblemRequest) -> pb.LoadProblemResponse:
+    def load_problem(
+        self, request: pb.LoadProblemRequest, active: Callable[[], bool] = lambda: True
+    ) -> pb.LoadProblemResponse:
         content = request.SerializeToString(deterministic=True)
         problem_id = hashlib.sha256(content).hexdigest()
         loaded = self.cache.get(problem_id)
         if loaded is None:
             with self._loading:
+                check_active(active)
                 loaded = self.cache.get(problem_id) or self._load(problem_id, request, len(content))
         return pb.LoadProblemResponse.FromString(loaded.reply)
 

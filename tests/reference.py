@@ -49,8 +49,8 @@ def solve(case, tolerance=1e-10):
 
 def branch_row(case, name):
     ends, _, circuit = name.partition("#")
-    pairs = np.sort(case["branch"][:, :2], axis=1)
-    rows = np.flatnonzero((pairs == sorted(map(int, ends.split("-")))).all(axis=1))
+    (a, b), (f, t) = map(int, ends.split("-")), case["branch"][:, :2].T
+    rows = np.flatnonzero((f == a) & (t == b) | (f == b) & (t == a))
     return rows[int(circuit or 1) - 1]
 
 

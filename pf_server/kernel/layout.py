@@ -11,7 +11,7 @@ CONVERGED = evaluator_pb2.STATUS_CONVERGED
 DIVERGED = evaluator_pb2.STATUS_DIVERGED
 NOT_FINITE = evaluator_pb2.STATUS_NOT_FINITE
 OUT_OF_BOUNDS = evaluator_pb2.STATUS_OUT_OF_BOUNDS
-DOUBTFUL = -1  # not converged, but a solver that pivots might
+DOUBTFUL = -1  # not converged, but more precision or pivoting might help
 
 KRYLOV_STEPS = 48
 
@@ -29,7 +29,7 @@ ROW = _record(u4="fixed0 fixed1 varying0 varying1 lower0 lower1 upper0 upper1 ta
 # An off-diagonal entry g + jb of Ybus, and its slot in `Factors.row`.
 ENTRY = _record(f8="g b", f4="g_single b_single", u4="column slot")
 
-# `g`, `b`: the part of Ybus's diagonal that no candidate changes. `p`, `q`: the scheduled injection.
+# `g`, `b`: what no candidate changes of Ybus's diagonal. `p`, `q`: the scheduled injection.
 # `free_angle`: 0 at a slack, else 1. `is_load`: 0 or 1. `generator`: index into `Plan.generators`;
 # load buses share the one past the end, so that no loop has to branch on the kind of bus.
 BUS = _record(
@@ -148,9 +148,9 @@ class Job(NamedTuple):
     start: np.ndarray  # per bus: e, f
     start_limit: np.ndarray  # per generator: -1, 0 or 1
     modal_buses: np.ndarray  # those that can be PQ; empty if no eigenvalue is wanted
-    double_precision: bool  # of the Newton steps
-    enforce_limits: bool
-    l_index: bool
+    double_precision: bool = False  # of the Newton steps
+    enforce_limits: bool = False
+    l_index: bool = False
 
 
 class Results(NamedTuple):

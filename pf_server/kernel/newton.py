@@ -38,6 +38,7 @@ NEARLY_PU = 1e-3  # a lane that came this close and then failed deserves a secon
 # Growth is a pivot's inverse times its bus's admittances. Past these, a step has few true digits.
 SINGLE_GROWTH = 1e5
 DOUBLE_GROWTH = 1e10
+LATER_GROWTH = 100  # times more after the first step: a diverging lane passes singular points
 
 
 @step
@@ -58,6 +59,7 @@ def newton(plan: Plan, state: State, lu: Factors, active: Mask) -> Lanes:
         doubtful |= active & (setbacks == 0.0) & ~(growth < allowed_growth)
         if iteration == 0:
             store(state.figures, layout.GROWTH, growth)
+            allowed_growth *= LATER_GROWTH
         advance(plan, state, lu, active)
     failure = where(doubtful | (best < NEARLY_PU), layout.DOUBTFUL, layout.DIVERGED)
     return where(converged, layout.CONVERGED, failure)

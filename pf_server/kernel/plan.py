@@ -21,7 +21,7 @@ class LaidOut:
 
 
 def lay_out(problem: Problem, ordering: Ordering, *, outages: bool) -> LaidOut:
-    """With `outages`, the plan can take out any listed line, and holds the limits that then apply."""
+    """With `outages`, it can take out any listed line, and has the limits that then apply."""
     lines, rank = problem.grid.lines, ordering.rank
     varies = problem.tap_column >= 0
     if outages:

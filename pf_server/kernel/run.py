@@ -9,7 +9,19 @@ from pf_server.kernel.algebra import squared
 from pf_server.kernel.assembly import check_settings, set_branches, set_shunts, set_voltages
 from pf_server.kernel.jit import entry, inline, step
 from pf_server.kernel.l_index import largest_l_index
-from pf_server.kernel.lanes import WIDTH, Lanes, anywhere, lane, load, load_pair, sqrt, store, where
+from pf_server.kernel.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    anywhere,
+    lane,
+    load,
+    load_pair,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 from pf_server.kernel.layout import CONVERGED, Job, Plan, Results, State, Workspace
 from pf_server.kernel.measures import loss_sensitivity, measure
 from pf_server.kernel.modal import critical_eigenvalue
@@ -41,16 +53,7 @@ def run(
         set_voltages(plan, state, population, job)
         status = _solve(plan, work, job, status)
         measure(plan, state)
-        if len(job.modal_buses):
-            solved = status == CONVERGED
-            value = critical_eigenvalue(
-                plan, state, work.double, work.krylov, job.modal_buses, solved
-            )
-            store(state.figures, layout.EIGENVALUE, value)
-        else:
-            store(state.figures, layout.EIGENVALUE, np.inf)
-        if job.l_index:
-            store(state.figures, layout.L_INDEX, largest_l_index(plan, state, work.double))
+        _measure_stability(plan, work, job, status == CONVERGED)
         if results.loss_sensitivity.shape[1]:
             loss_sensitivity(plan, state, work.krylov.magnitude)
         _write_figures(state, status, results, first, count)
@@ -74,6 +77,19 @@ def _solve(plan: Plan, work: Workspace, job: Job, status: Lanes) -> Lanes:
         if not anywhere(pending):
             break
     return where(pending, layout.DIVERGED, status)
+
+
+@inline
+def _measure_stability(plan: Plan, work: Workspace, job: Job, solved: Mask) -> None:
+    """What is not wanted gets the value of a network with no load bus."""
+    state, eigenvalue, l_index = work.state, splat(np.inf), splat(0.0)
+    if len(job.modal_buses):
+        buses = job.modal_buses
+        eigenvalue = critical_eigenvalue(plan, state, work.double, work.krylov, buses, solved)
+    if job.l_index:
+        l_index = largest_l_index(plan, state, work.double)
+    store(state.figures, layout.EIGENVALUE, eigenvalue)
+    store(state.figures, layout.L_INDEX, l_index)
 
 
 @inline

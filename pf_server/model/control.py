@@ -43,7 +43,7 @@ class Travel:
 @dataclass(frozen=True, slots=True)
 class Control:
     id: str
-    kind: int
+    kind: pb.ControlKind
     name: str
     travel: Travel
     present: float

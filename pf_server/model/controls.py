@@ -56,7 +56,7 @@ def _voltages(grid: Grid, options: pb.ProblemOptions, find: Finder) -> Iterator[
         if entry.locked
     }
     unit_names: dict[int, list[str]] = {}
-    for row in np.flatnonzero(topology.regulating):
+    for row in np.flatnonzero(topology.regulating).tolist():
         if units.name[row]:
             unit_names.setdefault(topology.unit_node[row], []).append(units.name[row])
     for node, present in zip(grid.plants.node.tolist(), grid.plants.setpoint.tolist(), strict=True):
@@ -193,7 +193,7 @@ def _own_shunts(grid: Grid, rows: list[int], notes: Notes) -> list[Control]:
     return shunts
 
 
-def _shunt(grid: Grid, row: int, travel: Travel, kind: int = SHUNT) -> Control:
+def _shunt(grid: Grid, row: int, travel: Travel, kind: pb.ControlKind = SHUNT) -> Control:
     buses = grid.case.buses
     label, present = (
         ("shunt", float(buses.shunt_mvar[row])) if kind == SHUNT else ("capacitor", 0.0)

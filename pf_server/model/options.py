@@ -47,7 +47,7 @@ def apply_options(case: Case, topology: Topology, options: pb.ProblemOptions, fi
     solved = topology.node_of >= 0
     regulated = solved & topology.regulated[topology.node_of]
     for key, rows in (("load_voltage", solved & ~regulated), ("generator_voltage", regulated)):
-        if options.limits.HasField(key):  # type: ignore[arg-type]
+        if options.limits.HasField(key):
             low[rows], high[rows] = read_voltage_range(
                 f"limits.{key}", getattr(options.limits, key)
             )

@@ -15,7 +15,8 @@ from pf_server.model.grid import Grid
 
 TOLERANCE_PU = 1e-8
 MAX_ITERATIONS = 30
-COLLAPSED_PU = 0.5  # a solution with a bus below this may be on the nose curve's lower half
+MAX_SETBACKS = 6  # iterations that fail to lower the mismatch
+NEAR_PU = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,15 @@ def jacobian(circuit: Circuit, voltage: np.ndarray, equations: Equations) -> csc
 def solve(circuit: Circuit, start: np.ndarray, equations: Equations) -> np.ndarray | None:
     """The voltages, one step past the tolerance; None if Newton's method does not converge."""
     angle, magnitude, split = np.angle(start), np.abs(start), len(equations.angles)
-    voltage = start
+    voltage, best, setbacks = start, np.inf, 0
     for _ in range(MAX_ITERATIONS):
         error = equations.scheduled - voltage * np.conj(circuit.ybus @ voltage)
         residual = np.r_[error.real[equations.angles], equations.reactive @ error.imag]
         if not residual.any():
             return voltage
         worst = np.abs(residual).max()
-        if not worst < 1e12 or not magnitude.all():
+        best, setbacks = min(best, worst), setbacks + (worst >= best)
+        if not worst < 1e12 or setbacks > MAX_SETBACKS or not np.abs(voltage).min() > 1e-9:
             return None
         try:
             step = splu(jacobian(circuit, voltage, equations)).solve(residual)
@@ -65,15 +67,18 @@ def solve(circuit: Circuit, start: np.ndarray, equations: Equations) -> np.ndarr
 
 
 def solve_from_cold(circuit: Circuit, held: np.ndarray, equations: Equations) -> np.ndarray | None:
-    """From the case's voltages, else from a DC flow. `held` is NaN where no magnitude is given."""
-    found = None
-    for guess in (lambda grid: grid.nodes.stored_voltage, dc_voltages):
-        voltage = solve(circuit, with_magnitudes(guess(circuit.grid), held), equations)
-        if voltage is not None and (found is None or np.abs(voltage).min() > np.abs(found).min()):
-            found = voltage
-        if found is not None and np.abs(found).min() > COLLAPSED_PU:
-            break
-    return found
+    """The solution near the case's voltages. `held` is NaN where no magnitude is given.
+
+    From far away Newton's method can reach the nose curve's lower half, or turn an angle through
+    a whole circle. Then a DC flow gives a second start, and the solution that loses less wins.
+    """
+    stored = with_magnitudes(circuit.grid.nodes.stored_voltage, held)
+    first = solve(circuit, stored, equations)
+    if first is not None and np.abs(first - stored).max() < NEAR_PU:
+        return first
+    second = solve(circuit, with_magnitudes(dc_voltages(circuit.grid), held), equations)
+    found = [voltage for voltage in (first, second) if voltage is not None]
+    return min(found, key=lambda v: np.abs(np.add(*circuit.flows(v))).sum(), default=None)
 
 
 def with_magnitudes(voltage: np.ndarray, held: np.ndarray) -> np.ndarray:

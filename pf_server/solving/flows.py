@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pf_server.kernel import layout
 from pf_server.kernel.layout import Results, Workspace
 from pf_server.kernel.run import run
+from pf_server.model.circuit import Circuit
 from pf_server.solving import second_try, stability
 from pf_server.solving.prepared import Prepared, as_pairs, as_population, circuit_of
 from pf_server.workers import Workers, check_active
@@ -90,41 +92,59 @@ class _Flows:
     def _slice(self, work: Workspace, start: int, stop: int) -> None:
         run(self.plan, work, self.population, self.job, self.results, start, stop)
         figures = self.results.figures[:, start:stop]
-        for k in (figures[layout.STATUS] == layout.DOUBTFUL).nonzero()[0]:
-            self._solve_again(work, start + k, pivot=True)
+        status = figures[layout.STATUS]
+        if status.min() == layout.DOUBTFUL:
+            flows = start + np.flatnonzero(status == layout.DOUBTFUL)
+            self._adopt(flows, self._in_double(work, flows, self.job))
+            for k in np.flatnonzero(status == layout.DOUBTFUL).tolist():
+                self._pivot(work, start + k)
         if self.wanted.eigenvalue or self.wanted.l_index:
-            left_open = np.isnan(figures[layout.EIGENVALUE]) & self.wanted.eigenvalue
-            left_open |= np.isnan(figures[layout.L_INDEX]) & self.wanted.l_index
-            for k in np.flatnonzero(left_open & (figures[layout.STATUS] == layout.CONVERGED)):
-                self._solve_again(work, start + k, pivot=False)
+            left_open = np.isnan(figures[[layout.EIGENVALUE, layout.L_INDEX]]).any(axis=0)
+            for k in np.flatnonzero(left_open & (status == layout.CONVERGED)).tolist():
+                self._fill_in(start + k, self._in_double(work, [start + k], self.job))
 
-    def _solve_again(self, work: Workspace, flow: int, *, pivot: bool) -> None:
-        """Redo one flow. Even from SuperLU's voltages, the kernel gives the figures and verdict."""
+    def _in_double(self, work: Workspace, flows: Any, job: layout.Job) -> Results:
+        """Some flows again, in double precision and with their voltages."""
+        job = job._replace(rows=job.rows[flows], outages=job.outages[flows], double_precision=True)
+        again = self._new_results(len(flows), True)
+        run(self.plan, work, self.population, job, again, 0, len(flows))
+        return again
+
+    def _adopt(self, flows: Any, again: Results) -> None:
+        self.results.figures[:, flows] = again.figures
+        for matrix, rows in zip(self.results[1:], again[1:], strict=True):
+            matrix[flows] = rows[:, : matrix.shape[1]]
+
+    def _pivot(self, work: Workspace, flow: int) -> None:
+        """SuperLU finds the voltages; the kernel still gives the figures and the verdict."""
+        settings, circuit = self._candidate(flow)
+        found = second_try.solve(self.prepared, circuit, settings, self.job.enforce_limits)
+        if found is not None:
+            start = as_pairs(found[0][self.prepared.order])
+            again = self._in_double(
+                work, [flow], self.job._replace(start=start, start_limit=found[1])
+            )
+            self._adopt([flow], again)
+            self._fill_in(flow, again)
+        if self.results.figures[layout.STATUS, flow] != layout.CONVERGED:
+            self.results.figures[layout.STATUS, flow] = layout.DIVERGED
+
+    def _fill_in(self, flow: int, solved: Results) -> None:
+        """The stability figures that the lanes left open."""
+        if solved.figures[layout.STATUS, 0] != layout.CONVERGED:
+            return
+        figures = self.results.figures[:, flow]
+        settings, circuit = self._candidate(flow)
+        voltage, is_pq = solved_state(self.prepared, solved, settings)
+        if np.isnan(figures[layout.EIGENVALUE]):
+            figures[layout.EIGENVALUE] = stability.critical_eigenvalue(circuit, voltage, is_pq)
+        if np.isnan(figures[layout.L_INDEX]):
+            figures[layout.L_INDEX] = stability.largest_l_index(circuit, voltage)
+
+    def _candidate(self, flow: int) -> tuple[np.ndarray, Circuit]:
         check_active(self.solver.active)
-        problem, job, only = self.prepared.problem, self.job, slice(flow, flow + 1)
-        settings = self.population[job.rows[flow]]
-        circuit = circuit_of(problem, settings, self.lines[flow])
-        job = job._replace(rows=job.rows[only], outages=job.outages[only])
-        if pivot:
-            found = second_try.solve(self.prepared, circuit, settings, job.enforce_limits)
-            if found is None:
-                self.results.figures[layout.STATUS, flow] = layout.DIVERGED
-                return
-            job = job._replace(start=as_pairs(found[0][self.prepared.order]), start_limit=found[1])
-        one = self._new_results(1, True)
-        run(self.plan, work, self.population, job, one, 0, 1)
-        figures = one.figures[:, 0]
-        if figures[layout.STATUS] != layout.CONVERGED:
-            figures[layout.STATUS] = layout.DIVERGED
-        else:
-            voltage, is_pq = solved_state(self.prepared, one, settings)
-            if self.wanted.eigenvalue and np.isnan(figures[layout.EIGENVALUE]):
-                figures[layout.EIGENVALUE] = stability.critical_eigenvalue(circuit, voltage, is_pq)
-            if self.wanted.l_index and np.isnan(figures[layout.L_INDEX]):
-                figures[layout.L_INDEX] = stability.largest_l_index(circuit, voltage)
-        self.results.figures[:, flow] = figures
-        for matrix, row in zip(self.results[1:], one[1:], strict=True):
-            matrix[flow] = row[0, : matrix.shape[1]]
+        settings = self.population[self.job.rows[flow]]
+        return settings, circuit_of(self.prepared.problem, settings, self.lines[flow])
 
 
 def solved_state(

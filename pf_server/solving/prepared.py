@@ -34,9 +34,7 @@ def prepare(problem: Problem, max_fill: int) -> Prepared:
     secure = lay_out(problem, ordering, outages=True) if problem.outages.line.size else base
     start, none = _start(problem), np.empty(0, np.int64)
     no_limits = np.zeros(len(grid.plants.node))
-    job = layout.Job(
-        none, none, as_pairs(start[ordering.order]), no_limits, none, False, False, False
-    )
+    job = layout.Job(none, none, as_pairs(start[ordering.order]), no_limits, none)
     job = job._replace(double_precision=_needs_double(problem, base.plan, job))
     load, free = (np.flatnonzero(base.plan.buses[key]) for key in ("is_load", "free_angle"))
     return Prepared(problem, ordering.order, base, secure, start, job, load, free)
@@ -48,7 +46,7 @@ def as_pairs(voltage: np.ndarray) -> np.ndarray:
 
 def as_population(settings: np.ndarray) -> np.ndarray:
     """The one array type that the kernel is compiled for."""
-    population = np.require(np.atleast_2d(settings), float, "CA").view()
+    population = np.require(np.atleast_2d(settings), float, ["C", "A"]).view()
     population.flags.writeable = False
     return population
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pf_server.kernel.reactive import MARGIN_PU, MAX_RELEASES, MAX_ROUNDS
+from pf_server.kernel.reactive import MARGIN_PU, MAX_RELEASES, MAX_ROUNDS, MILD_PU, WAITING_SHARE
 from pf_server.model import pivoting
 from pf_server.model.circuit import Circuit
 from pf_server.solving.prepared import Prepared, held_magnitudes
@@ -14,7 +14,7 @@ def solve(
     """The voltages and, per plant, -1, 0 or 1 for the limit that it is at."""
     grid, plants = circuit.grid, circuit.grid.plants
     limit, releases = np.zeros((2, len(plants.node)))
-    voltage: np.ndarray | None = prepared.start
+    start = prepared.start
     for _ in range(MAX_ROUNDS):
         held, scheduled = held_magnitudes(prepared.problem, settings), grid.scheduled
         limited = limit != 0
@@ -23,18 +23,18 @@ def solve(
             1j * np.where(limit > 0, plants.q_max, plants.q_min)[limited]
         )
         equations = pivoting.Equations.usual(grid, np.isnan(held), scheduled)
-        assert voltage is not None
-        voltage = pivoting.solve(circuit, pivoting.with_magnitudes(voltage, held), equations)
+        voltage = pivoting.solve(circuit, pivoting.with_magnitudes(start, held), equations)
         if voltage is None:
             return None
         q = circuit.generation(voltage, circuit.flows(voltage)).imag
-        beyond = np.select(
-            [q > plants.q_max + MARGIN_PU, q < plants.q_min - MARGIN_PU], [1.0, -1.0]
-        )
-        beyond[limited | grid.nodes.slack[plants.node]] = 0
+        excess = np.maximum(q - plants.q_max, plants.q_min - q)
+        excess[limited | grid.nodes.slack[plants.node]] = 0
+        margin = max(WAITING_SHARE * (excess.max() - MILD_PU), MARGIN_PU)
+        beyond = np.where(q > plants.q_max, 1.0, -1.0) * (excess > margin)
         above = np.abs(voltage[plants.node]) - settings[: len(q)]
         release = (limit * above > MARGIN_PU) & (releases < MAX_RELEASES)
         if not enforce_limits or not (beyond.any() or release.any()):
             return voltage, limit
-        limit, releases = np.where(release, 0.0, limit + beyond), releases + release
+        start, releases = voltage, releases + release
+        limit = np.where(release, 0.0, limit + beyond)
     return None

@@ -26,7 +26,7 @@ def broken_limits(
     grid, plants = problem.grid, problem.grid.plants
     band = problem.outages if after_outage else grid.nodes
     limited = grid.nodes.slack[plants.node] & problem.slack_power
-    checks = {
+    checks: dict[pb.ViolationKind, tuple] = {
         pb.VIOLATION_KIND_VOLTAGE: (np.abs(state.voltage), band.v_min, band.v_max),
         pb.VIOLATION_KIND_REACTIVE_POWER: (state.generation.imag, plants.q_min, plants.q_max),
         pb.VIOLATION_KIND_BRANCH_FLOW: (np.abs(state.flows).max(axis=0), 0.0, grid.lines.rating),
