@@ -1,0 +1,77 @@
+"""How the benchmarks time things, start servers and print tables."""
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+from optimizer_client import Evaluator, connect
+from tests import reference
+
+
+def side_by_side(runs: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
+    """The median seconds of each run. They take turns, so that a busy moment hits all alike."""
+    times: dict[str, list[float]] = {name: [] for name in runs}
+    for run in runs.values():
+        run()
+    for _ in range(5):
+        for name, run in runs.items():
+            turn_ends = time.perf_counter() + seconds / 5
+            while (started := time.perf_counter()) < turn_ends:
+                run()
+                times[name].append(time.perf_counter() - started)
+    return {name: statistics.median(found) for name, found in times.items()}
+
+
+@contextmanager
+def server(threads: int) -> Iterator[tuple[Evaluator, psutil.Process]]:
+    """A real pf-server on a loopback TCP port."""
+    command = [sys.executable, "-m", "pf_server", "--listen=127.0.0.1:0", f"--threads={threads}"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout
+        try:
+            with connect(process.stdout.readline().decode().split()[-1]) as evaluator:
+                yield evaluator, psutil.Process(process.pid)
+        finally:
+            process.kill()
+
+
+def peak_memory_mb(process: psutil.Process) -> float:
+    """The most that it has ever held; where the system does not tell, what it holds now."""
+    status = Path(f"/proc/{process.pid}/status")
+    if not status.exists():
+        return process.memory_info().rss / 1e6
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def source(name: str) -> str | Path:
+    return name if name.startswith("ieee") else reference.case_path(name)
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    text = info.read_text() if info.exists() else ""
+    model = (
+        text.split("model name")[1].splitlines()[0].strip(": \t") if "model name" in text else ""
+    )
+    vectors = next((name for name in ("avx512f", "avx2") if f" {name} " in text), "")
+    parts = (model or platform.machine(), vectors.upper(), f"{os.cpu_count()} cores")
+    return ", ".join(filter(None, (*parts, f"Python {platform.python_version()}")))
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---:|' * len(header)}", flush=True)
+    for row in rows:
+        cells = (figure(cell) if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
