@@ -1,6 +1,7 @@
 """Checks a caller's parameters against those that an algorithm declares."""
 
 import difflib
+import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import fields
@@ -27,6 +28,13 @@ def configure(kind: type[Algorithm], given: Mapping[str, Any]) -> Algorithm:
         _check(name, values[name], rules[name].metadata)
     _check("population", values["population"], {"range": (1, _MAX_POPULATION)})
     _check("generations", values["generations"], {"range": (1, math.inf)})
+    try:
+        inspect.signature(kind).bind(**values)
+    except TypeError as error:
+        raise InputError(
+            f"algorithm {kind.__name__}: {error}; declare each parameter as a dataclass field with "
+            "a default, and set up the rest in `start`"
+        ) from None
     return kind(**values)
 
 

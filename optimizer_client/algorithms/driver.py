@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,8 @@ def prepare(
     budget = method.population * method.generations
     if max_evaluations is None:
         return method, budget
-    if max_evaluations < 1:
-        raise InputError(f"max_evaluations must be 1 or more, got {max_evaluations}")
+    if not isinstance(max_evaluations, Integral) or max_evaluations < 1:
+        raise InputError(f"max_evaluations: expected a count above 0, got {max_evaluations!r}")
     return method, min(budget, max_evaluations) if "generations" in given else max_evaluations
 
 
@@ -113,7 +114,7 @@ class _Run:
         positions = asked.clip(0.0, 1.0)
         settings = self._cube.settings(positions)
         if not (self._started or self._plain):
-            positions[0], settings[0] = self._cube.present, self._search.problem.present
+            positions[0], settings[0] = self._cube.present, self._present()
         batch = self._search.evaluate(settings, outputs=self._outputs, repair=self._repair)
         if self._repair:
             positions = self._cube.repaired(positions, settings, batch.held_settings)
@@ -121,6 +122,13 @@ class _Run:
         score = self._score(batch)
         self._account(score)
         return Scored(positions, score, settings, batch)
+
+    def _present(self) -> np.ndarray:
+        """The present settings; one that is out of range at the nearest end, if moves are free."""
+        problem = self._search.problem
+        if self._search.max_moves is not None:
+            return problem.present
+        return problem.present.clip(problem.lower, problem.upper)
 
     def _account(self, score: np.ndarray) -> None:
         self._used += len(score)

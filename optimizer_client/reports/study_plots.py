@@ -59,7 +59,7 @@ def boxes(groups: Groups, figure_name: str, best: float | None) -> Markup | None
     )
     for k, box in enumerate(drawn["boxes"]):
         box.set_facecolor((_colour(k), 0.55))
-    names = [f"{_label(groups, k)}  {len(values[k])}/{len(g)}" for k, g in enumerate(groups)]
+    names = [f"{_label(groups, k)}: {len(values[k])}/{len(g)}" for k, g in enumerate(groups)]
     axes.set_yticks(range(1, len(groups) + 1), names, parse_math=False)
     axes.invert_yaxis()
     axes.axvline(best, color=GREY, ls="--", lw=1)

@@ -26,8 +26,9 @@ _SET_BY_THE_STUDY = ("population", "generations")
 
 
 def listed(what: str, given: Any) -> list[Any]:
-    """One item or several, as a list that is not empty."""
-    several = hasattr(given, "__iter__") and not isinstance(given, str | Mapping | type)
+    """One item or several, as a list that is not empty. A PYPOWER dict is one item."""
+    single = isinstance(given, str | type) or (isinstance(given, Mapping) and what == "problems")
+    several = hasattr(given, "__iter__") and not single
     items = list(given) if several else [given]
     if not items:
         raise InputError(f"{what}: expected at least one")
@@ -97,7 +98,7 @@ def entrants(
 ) -> list[Entrant]:
     """A parameter goes to each algorithm that has it; one named "ga.blend" to that one alone."""
     chosen = [choose_algorithm(algorithm, Objective()) for algorithm in algorithms]
-    names = [getattr(algorithm, "__name__", str(algorithm)) for algorithm in chosen]
+    names = _names(chosen)
     _check_distinct("algorithms", names)
     _check_distinct("populations", sizes)
     kinds = {n: find_algorithm(a) for n, a in zip(names, chosen, strict=True) if a not in SOLVERS}
@@ -109,6 +110,14 @@ def entrants(
         else:
             found.append(solver(name))
     return found
+
+
+def _names(algorithms: Sequence[str | type]) -> list[str]:
+    """A user's algorithm goes by the name of its class, unless another has that name too."""
+    full = [getattr(algorithm, "__name__", str(algorithm)) for algorithm in algorithms]
+    short = [name.rpartition(":")[2] for name in full]
+    taken = [*short, *SOLVERS, *ALGORITHMS]
+    return [s if taken.count(s) == 1 else f for s, f in zip(short, full, strict=True)]
 
 
 def _entrant(
