@@ -1,0 +1,91 @@
+"""Two one-thread replicas against one, and what a replica's core gives.
+
+    python -m benchmarks.replicas [CASE ...]
+
+The client runs on the same machine, so with two cores it competes with the second replica. Its
+share of the CPU time is shown too.
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import psutil
+
+from benchmarks.measuring import hardware, peak_memory_mb, print_table, side_by_side, source
+from optimizer_client import Problem, connect
+
+HEADER = (
+    "Case",
+    "One replica, candidates/s",
+    "Two replicas",
+    "Ratio",
+    "Replica CPU, µs each",
+    "Client CPU, µs each",
+    "Replica memory, MB",
+)
+
+
+@contextmanager
+def replica(*flags: str) -> Iterator[tuple[str, psutil.Process]]:
+    command = [sys.executable, "-m", "pf_server", "--listen=127.0.0.1:0", "--threads=1", *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout
+        try:
+            yield process.stdout.readline().decode().split()[-1], psutil.Process(process.pid)
+        finally:
+            process.kill()
+
+
+def near_present(problem: Problem, count: int) -> np.ndarray:
+    """Every control varies, by up to a twentieth of its range."""
+    shift = np.random.default_rng(1).uniform(-0.05, 0.05, (count, len(problem.present)))
+    return problem.snap(problem.present + shift * (problem.upper - problem.lower))
+
+
+def cpu_us_each(
+    problem: Problem, rows: np.ndarray, server: psutil.Process, seconds: float
+) -> tuple[float, float]:
+    """Of the replica and of the client."""
+    before = sum(server.cpu_times()[:2]), time.process_time()
+    count, ends = 0, time.perf_counter() + seconds
+    while time.perf_counter() < ends:
+        count += len(problem.evaluate(rows).status)
+    after = sum(server.cpu_times()[:2]), time.process_time()
+    return 1e6 * (after[0] - before[0]) / count, 1e6 * (after[1] - before[1]) / count
+
+
+def measure(case: str, count: int, seconds: float) -> tuple[object, ...]:
+    with (
+        replica() as (first, process),
+        replica() as (second, _),
+        connect(first) as one,
+        connect(f"{first},{second}") as two,
+    ):
+        alone, shared = one.load(source(case)), two.load(source(case))
+        rows = near_present(alone, count)
+        np.testing.assert_equal(vars(alone.evaluate(rows)), vars(shared.evaluate(rows)))
+        runs = {"one": partial(alone.evaluate, rows), "two": partial(shared.evaluate, rows)}
+        taken = side_by_side(runs, seconds)
+        rates = count / taken["one"], count / taken["two"]
+        cpu_us = cpu_us_each(alone, rows, process, seconds / 2)
+        return case, *rates, rates[1] / rates[0], *cpu_us, peak_memory_mb(process)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["case1354pegase"])
+    parser.add_argument("--candidates", type=int, default=4096)
+    parser.add_argument("--seconds", type=float, default=6.0)
+    given = parser.parse_args()
+    rows = (measure(case, given.candidates, given.seconds) for case in given.cases)
+    print_table(f"Populations of {given.candidates:,} ({hardware()})", HEADER, rows)
+
+
+if __name__ == "__main__":
+    main()
