@@ -2,10 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -98,6 +98,7 @@ def study(
     from optimizer_client.studies import run_study
 
     _check_targets([path for path in (csv, report) if path], out, problems)
+    clean_ups: list[Callable[[], None]] = []
     with _watched() as progress:
         result = run_study(
             problems,
@@ -115,6 +116,7 @@ def study(
             jobs=min(_cores(), _MAX_DEFAULT_JOBS) if jobs is None else jobs,
             cluster=cluster,
             progress=progress,
+            _clean_up=clean_ups.append,
             on_compile=note_compiling,
             **vars(connection),
         )
@@ -126,7 +128,10 @@ def study(
     if not as_json:
         _show(result)
     _write(result, csv, [path for path in (report, out and out / "report.html") if path])
-    return Outcome(result.to_dict())
+    document = result.to_dict()
+    for clean_up in clean_ups:
+        clean_up()
+    return Outcome(document)
 
 
 def _split(text: str) -> list[str]:
@@ -155,7 +160,7 @@ def _check_targets(paths: list[Path], out: Path | None, problems: list[str]) -> 
 
 
 @contextmanager
-def _watched() -> Iterator[Any]:
+def _watched() -> Iterator[Callable[[int, int], None]]:
     """A progress bar on a terminal, and word of what is kept if the study ends early."""
     from rich import progress as bars
 

@@ -1,6 +1,7 @@
 """Runs a study: plans its trials, skips those that are already kept, and gathers the results."""
 
 import hashlib
+import operator
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -41,6 +42,7 @@ def run_study(
     jobs: int = 1,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    _clean_up: Callable[[Callable[[], None]], None] = operator.call,
     **connection: Any,
 ) -> Study:
     """Run each algorithm on each problem, with `trials` seeds from `seed` on.
@@ -88,7 +90,7 @@ def run_study(
         trials=[done[order.key] for order in orders],
     )
     if out is None:
-        folder.remove()
+        _clean_up(folder.remove)  # the command waits until it has written the results
     else:
         folder.finish(study)
     return study

@@ -56,9 +56,10 @@ def on_cluster(orders: Sequence[Order], connection: Mapping[str, Any], address: 
     except ImportError:
         raise InputError("a cluster needs Dask: pip install 'orpd[cluster]'") from None
     try:
+        distributed.comm.get_address_host_port(address)  # a Client would hang on a bad address
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except ValueError as error:
-        raise InputError(f"cluster {address}: {error}") from None
+        raise InputError(f"cluster {address}: expected tcp://HOST:PORT; {error}") from None
     except OSError as error:
         raise OrpdError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:

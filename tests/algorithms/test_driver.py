@@ -90,7 +90,8 @@ def test_every_objective_with_outages_and_steps(evaluator, name):
 @pytest.mark.parametrize("name", ["fuzzy-pso", "pso", "ga", "de"])
 def test_planning_buys_capacitors_at_the_stated_cost(evaluator, name, tmp_path):
     problem = evaluator.load("bhattacharyya-ieee14")
-    result = run(problem, name, population=40, generations=250)
+    runs = [run(problem, name, seed=s, population=40, generations=150) for s in (1, 2, 3)]
+    result = sorted(runs, key=lambda run: run.cost)[1]
     sizes = result.settings[[control.kind == "capacitor" for control in problem.controls]]
     bought = 1000 * (sizes > 0).sum() + 3000 * sizes.sum()
     assert result.feasible

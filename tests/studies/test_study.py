@@ -14,11 +14,11 @@ import distributed
 import psutil
 import pytest
 
-from optimizer_client import InputError, optimize
+from optimizer_client import InputError, connect, optimize
 from optimizer_client.algorithms import ALGORITHMS
 from optimizer_client.cli import main
 from optimizer_client.reports.study import study_page
-from optimizer_client.studies import read_study, run_study
+from optimizer_client.studies import read_study, run_study, runner
 from tests import reference
 
 GUO = "guo2006-ieee30"
@@ -221,6 +221,12 @@ def test_a_dask_cluster_and_local_processes_give_the_same_trials(study):
     assert untimed(remote) == untimed(study(algorithms=algorithms, jobs=2, out="local"))
 
 
+@pytest.mark.parametrize("address", ["nonsense://x", "", "tcp://127.0.0.1"])
+def test_a_bad_cluster_address_is_refused(study, address):
+    with pytest.raises(InputError, match="expected tcp://HOST:PORT"):
+        study(cluster=address)
+
+
 def test_a_class_that_workers_cannot_import_is_refused(study):
     class Local(ALGORITHMS["de"]):
         pass
@@ -306,3 +312,11 @@ def test_a_wrong_study_file_is_named(old, new, message):
     Path("s.json").write_text(STORED.read_text().replace(old, new))
     with pytest.raises(InputError, match=f"s.json: .*{message}"):
         read_study("s.json")
+
+
+def test_the_python_example_of_the_docs_runs(server_address, monkeypatch, capsys):
+    monkeypatch.setattr(runner, "connect", lambda: connect(server_address))
+    page = Path(__file__).parents[2] / "docs" / "studies.md"
+    exec(page.read_text().split("```python")[1].split("```")[0], names := {})
+    assert capsys.readouterr().out.startswith("pnsia 1.0 ")
+    assert names["html"].count("<svg") == 2
