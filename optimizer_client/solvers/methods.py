@@ -1,6 +1,6 @@
 """The two methods, stage by stage."""
 
-import os
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from optimizer_client.solvers.subsets import Subsets, must_move
 from optimizer_client.solvers.trials import Trials
 
 _NO_GAIN = 1e-7  # of the objective
+_TIMES_IP = 6.0  # the work, as a multiple of that of `ip`, at which `auto` starts to finish
 _SUBSET_WORK = 1_000_000
 _FINALISTS = 3
 _EVOLUTION_WORK, _EVOLUTION_CANDIDATES = 100_000, 15_000
@@ -70,33 +71,25 @@ def _continuous_optimum(relaxation: Relaxation) -> Point:
     relaxation.trials.search.report("continuous optimum", 0.0)
     point = relaxation.solve(relaxation.trials.box)
     if point.score.violation_pu and point.solution.solved and relaxation.insist(point):
-        point = min(point, relaxation.solve(point.box, point), key=lambda p: p.score)
+        point = _best_of((point, relaxation.solve(point.box, point)))
     return point
 
 
 def _any_moves(relaxation: Relaxation) -> None:
-    """Each later stage gets a multiple of the work that `ip` would have done."""
+    """`ip` first, for an early answer. Each later stage gets a multiple of its work."""
     trials, search = relaxation.trials, relaxation.trials.search
-    point = _continuous_optimum(relaxation)
-    search.report("rounding", 0.15)
-    rounded = round_at_once(relaxation, point)
+    optimum = _continuous_optimum(relaxation)
+    search.report("rounding", 0.1)
+    rounded = round_at_once(relaxation, optimum)
     baseline = trials.work
-    log = lambda n: (
-        os.environ.get("V")
-        and print(
-            f"   {n} {search.best.objective:.6f} {search.best.violation_pu:.1e} w={trials.work / baseline:.1f}"
-        )
-    )
-    log(f"cont {point.score.objective:.6f} rounded")
-    search.report("fixing taps and shunts", 0.25)
-    point = choose_sites(relaxation, point, 1.5 * baseline)
-    point = min(round_in_stages(relaxation, point, 3 * baseline), rounded, key=lambda p: p.score)
-    log("staged")
-    search.report("neighbouring positions", 0.6)
-    point = exchange(relaxation, point, 6 * baseline - trials.work)
-    log("exchanged")
+    search.report("fixing taps and shunts", 0.2)
+    point = round_in_stages(relaxation, choose_sites(relaxation, optimum, baseline), 2.5 * baseline)
+    if point is not optimum:
+        search.report("exchanging positions", 0.5)
+        starts = (point, relaxation.solve(rounded.box, rounded, rough=True))
+        point = exchange(relaxation, _best_of(starts), _TIMES_IP * baseline - trials.work)
+        point = relaxation.solve(point.box, point)
     _finish(relaxation, point, baseline / 2)
-    log("finished")
 
 
 def _few_moves(relaxation: Relaxation, most: int) -> None:
@@ -113,7 +106,8 @@ def _few_moves(relaxation: Relaxation, most: int) -> None:
     finalists = Subsets(relaxation, most).search(full, work)[:_FINALISTS]
     search.report("fixing taps and shunts", 0.7)
     placed = [round_in_stages(relaxation, point, baseline) for point in finalists]
-    _finish(relaxation, min(placed, key=lambda p: p.score), baseline)
+    point = _best_of(relaxation.solve(point.box, point) for point in placed)
+    _finish(relaxation, point, baseline)
 
 
 def _finish(relaxation: Relaxation, point: Point, work: float) -> None:
@@ -135,3 +129,7 @@ def _largest_moves(relaxation: Relaxation, point: Point, most: int) -> Point:
     )
     held = np.argsort(np.argsort(-size, kind="stable")) >= most
     return relaxation.solve(trials.box.held(held, present), point)
+
+
+def _best_of(points: Iterable[Point]) -> Point:
+    return min(points, key=lambda point: point.score)

@@ -5,7 +5,6 @@ built: by shrinking the full optimum, by growing from no move, and from the best
 The best is then improved by adding, dropping and swapping controls.
 """
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +16,7 @@ from optimizer_client.solvers.trials import Score, varied
 
 _KEPT = 0.75  # of the moves, in each step of shrinking
 _SMALL = 0.02  # of a control's range: the pull treats a smaller move as none
+_PULL = 1e-3  # of the objective, for each move
 _SCANNED = 60
 
 
@@ -48,7 +48,7 @@ class Subsets:
     def _shrink(self, point: Point) -> None:
         """A pull towards the present, strongest on small moves, shows which moves are not needed."""
         price = self._trials.search.move_price
-        strength = max(price, float(os.environ.get("S", 1e-3)) * abs(point.score.objective))
+        strength = max(price, _PULL * abs(point.score.objective))
         if not np.isfinite(strength):
             return
         previous = None
