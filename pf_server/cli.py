@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +15,10 @@ from pf_server.limits import Limits
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
+_CONTEXT: dict[str, Any] = {
+    "auto_envvar_prefix": "PF_SERVER",
+    "help_option_names": ["-h", "--help"],
+}
 _Threads = Annotated[
     int | None,
     typer.Option(
@@ -27,9 +31,7 @@ _Threads = Annotated[
 ]
 
 
-@app.command(
-    context_settings={"auto_envvar_prefix": "PF_SERVER", "help_option_names": ["-h", "--help"]}
-)
+@app.command(context_settings=_CONTEXT)
 def pf_server(
     listen: flags.Listen = "127.0.0.1:50051",
     threads: _Threads = None,
@@ -102,8 +104,12 @@ def _serve(settings: Settings, limits: Limits, threads: int) -> None:
 
 
 def main() -> None:
+    command = typer.main.get_command(app)
+    for parameter in command.get_params(typer.Context(command, **_CONTEXT)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""  # not "<bool>": a flag takes no value
     try:
-        app(prog_name="pf-server")
+        command.main(prog_name="pf-server")
     except SetupError as error:
         print(f"pf-server: {error}", file=sys.stderr)
         sys.exit(2)

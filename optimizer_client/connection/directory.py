@@ -57,8 +57,7 @@ class Directory:
 
     def size(self) -> tuple[int, int]:
         """The replicas that seem to be up, and the most threads that one has."""
-        now = time.monotonic()
-        up = [e for e in self.endpoints if e.rests_until <= now] or self.endpoints[:1]
+        up = [e for e in self.endpoints if not e.has_failed] or self.endpoints[:1]
         return sum(e.replicas for e in up), max(e.threads for e in up)
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from optimizer_client import EvaluatorError, connect, optimize
-from optimizer_client.connection import directory
+from optimizer_client.connection import directory, endpoint
 from orpd._address import Address
 from tests.service.envoy import envoy_before
 from tests.service.processes import EVALUATOR, Server, eventually, near_present
@@ -66,7 +66,9 @@ def worked(replicas):
     return np.array([replica.metric("orpd_candidates_total") for replica in replicas])
 
 
-def test_killing_one_of_three_changes_nothing(replicas, front, undisturbed):
+def test_killing_one_of_three_changes_nothing(replicas, front, undisturbed, monkeypatch):
+    monkeypatch.setattr(endpoint, "_STREAM_LIFE_S", 0.5)
+
     def kill_with_a_part_in_hand():
         replicas[1].process.send_signal(signal.SIGSTOP)
         threading.Timer(0.3, replicas[1].kill).start()
@@ -82,7 +84,10 @@ def test_killing_one_of_three_changes_nothing(replicas, front, undisturbed):
 
         eventually(all_three_share_a_population)
         assert outcome(search(client, kill_with_a_part_in_hand)) == undisturbed
-    assert replicas[1].process.wait(10) == -signal.SIGKILL
+        assert replicas[1].process.wait(10) == -signal.SIGKILL
+        replicas[1].start()
+        replicas[1].ready()
+        eventually(all_three_share_a_population)  # a replica that comes up is taken in
 
 
 def test_restarting_the_only_one_changes_nothing(replicas, front, undisturbed):
