@@ -80,6 +80,9 @@ def write_case(
     from pf_server.formats.psse.source import RawSource
     from pf_server.formats.psse.writer import write_raw
 
-    if format == "matpower":
-        return write_matpower(case, name)
-    return patch_raw(case, case.source) if isinstance(case.source, RawSource) else write_raw(case)
+    with np.errstate(all="ignore"):  # rows that are out of service may hold any number
+        if format == "matpower":
+            return write_matpower(case, name)
+        if isinstance(case.source, RawSource):
+            return patch_raw(case, case.source)
+        return write_raw(case)

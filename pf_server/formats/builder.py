@@ -10,7 +10,7 @@ import numpy as np
 
 from pf_server.case import Branches, Buses, BusKind, Case, Generators, SwitchedShunt, TapChanger
 from pf_server.errors import LimitError
-from pf_server.formats.shunts import MAX_LEVELS, Bank, combined, snapped
+from pf_server.formats.shunts import MAX_LEVELS, Bank, combined
 from pf_server.formats.text import FormatError, listed, printable
 
 _LEAST_WINDING_PU = 1e-6  # a winding cannot be merged like a switch, and 1/z must stay solvable
@@ -143,7 +143,7 @@ class Builder:
             raise FormatError(f"the tap range of {branch.name} holds a ratio that is not positive")
         self.count_positions(len(ratios))
         if np.ptp(ratios) > 0 and branch.in_service:
-            self._changers.append(TapChanger(row, snapped(ratios, branch.ratio), first_position))
+            self._changers.append(TapChanger(row, ratios, first_position))
 
     def add_transformer(
         self, present: BranchRow, steps: Sequence[BranchRow], first_position: int
@@ -196,7 +196,7 @@ class Builder:
             return None
         self.count_positions(len(whole.levels_mvar))
         levels = whole.levels_mvar + bus.fixed_shunt_mva.imag
-        return SwitchedShunt(number, snapped(levels, self._shunt_mva(bus).imag), whole.continuous)
+        return SwitchedShunt(number, levels, whole.continuous)
 
     def _bus_table(self) -> Buses:
         rows = list(self.buses.values())

@@ -12,7 +12,6 @@ SUPPORTED = (
 _HEAD_BYTES = 1 << 16
 _FIELD = r"[ \t]*+[-+.\deE]*+[ \t]*+"
 _SIGNS = (  # the first that matches at the start holds
-    ("mat", r"MATLAB \d\.\d MAT-file"),
     ("xiidm", r"\s*+<(?s:.*?)/schema/iidm/"),
     ("cgmes", r"\s*+<(?s:.*?)22-rdf-syntax-ns"),
     ("pandapower", r"\s*+\{(?s:.*?)(?:pandapowerNet|\"DataFrame\")"),
@@ -42,6 +41,8 @@ _ENDINGS = {
 def detect(name: str, content: bytes) -> str | None:
     """A key of the readers, or the name of a format that is known but not read."""
     head = content[:_HEAD_BYTES]
+    if re.match(rb"MATLAB \d\.\d MAT-file", head):
+        return "mat"
     mark, codec = encoding_of(head)
     text = head[len(mark) :].decode(codec, "replace").replace("\r\n", "\n").replace("\r", "\n")
     by_ending = _ENDINGS.get(PurePosixPath(name.lower()).suffix)

@@ -10,6 +10,7 @@ import numpy as np
 import powerio
 
 from pf_server.case import BusKind, Case
+from pf_server.formats.alignment import check_cdf, check_ucte
 from pf_server.formats.builder import BranchRow, Builder, BusRow, UnitRow
 from pf_server.formats.start import choose_slacks, estimate_angles
 from pf_server.formats.text import FormatError, decode, printable
@@ -27,14 +28,17 @@ def read_cdf(name: str, content: bytes, max_bytes: int) -> Case:
         label = f"{branch.from_bus}-{branch.to_bus}"
         if control.get("mode") in ("voltage", "reactive_flow") and control["ntp"] > 1:
             builder.count_positions(control["ntp"])
-            ratios = np.linspace(control["tap_min"], control["tap_max"], control["ntp"])
+            ratios = np.linspace(*_tap_range(control), control["ntp"])
             builder.add_changer(number, ratios, first_position=1)
         elif control.get("mode", "fixed") != "fixed":
             builder.warn("phase shifters, and taps with no step, stay where they are", label)
-    return replace(builder.case(name), switched_shunts=None)
+    case = replace(builder.case(name), switched_shunts=None)
+    check_cdf(decode(content), case)
+    return case
 
 
 def read_ucte(name: str, content: bytes, max_bytes: int) -> Case:
+    check_ucte(decode(content))
     builder, network = _parse(content, "ucte", max_bytes)
     for row in network["branches"]:
         _add_ucte_branch(builder, row)
@@ -56,6 +60,8 @@ def _parse(content: bytes, token: str, max_bytes: int) -> tuple[Builder, Row]:
     builder = Builder(network["base_mva"], max_bytes)
     for finding in module.diagnostics:
         _report(builder, finding.code, printable(finding.message))
+    if not network["branches"]:
+        raise FormatError("it has no branch data; is it cut off?")
     _add_buses(builder, network)
     return builder, network
 
@@ -95,6 +101,10 @@ def _pair(row: Row, real: str, imaginary: str) -> complex:
     return complex(_number(row[real]), _number(row[imaginary]))
 
 
+def _tap_range(control: Row) -> tuple[float, float]:
+    return _number(control["tap_min"]), _number(control["tap_max"])
+
+
 def _branch(row: Row) -> BranchRow:
     half, ends = 0.5j * _number(row["b"]), row.get("charging")
     return BranchRow(
@@ -116,7 +126,11 @@ def _add_ucte_branch(builder: Builder, row: Row) -> None:
     one after the other, where powerio adds their voltages."""
     branch = _branch(row)
     changer, shifter = (row["extras"].get(f"ucte_{k}_regulation") for k in ("phase", "angle"))
-    label = f"{builder.buses[branch.from_bus].name} {builder.buses[branch.to_bus].name}"
+    nodes = [builder.buses[bus].name for bus in (branch.from_bus, branch.to_bus)]
+    label, at_border = " ".join(nodes), [node.startswith("X") for node in nodes]
+    if sum(at_border) == 1 and not row["tap"]:  # as in PowSyBl, charging is at the inland end
+        near, far = ((branch.from_shunt_pu + branch.to_shunt_pu) * (not x) for x in at_border)
+        branch = replace(branch, from_shunt_pu=near, to_shunt_pu=far)
     if shifter:
         builder.warn("tap changers that shift the phase stay where they are", label)
     if not (changer and changer["n"] and changer["du"]):
@@ -125,7 +139,7 @@ def _add_ucte_branch(builder: Builder, row: Row) -> None:
     steps = np.arange(-changer["n"], changer["n"] + 1)
     factors = 1 + steps * changer["du"] / 100
     shift = _shifter_ratio(shifter) if shifter else 1
-    neutral = abs(shift) * (row["control"]["tap_min"] + row["control"]["tap_max"]) / 2
+    neutral = abs(shift) * sum(_tap_range(row["control"])) / 2
     ratio = neutral * (1 + changer["np"] * changer["du"] / 100)
     branch = replace(branch, ratio=ratio, shift_deg=math.degrees(cmath.phase(shift)))
     builder.add_changer(builder.add_branch(branch), neutral * factors, int(steps[0]))

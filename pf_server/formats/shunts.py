@@ -16,14 +16,6 @@ class Bank:
     continuous: bool = False
 
 
-def snapped(positions: np.ndarray, present: float) -> np.ndarray:
-    """Files round their numbers: a position within 2% of a step of the present value is it."""
-    nearest = int(np.argmin(abs(positions - present)))
-    if abs(positions[nearest] - present) > 0.02 * abs(np.diff(positions)).min():
-        return positions
-    return np.where(np.arange(len(positions)) == nearest, present, positions)
-
-
 def sums(choices: Sequence[np.ndarray]) -> np.ndarray | None:
     """Every total of one value from each array, ascending; None if there are too many."""
     totals = np.zeros(1)

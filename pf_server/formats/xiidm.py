@@ -284,10 +284,10 @@ class _Reader:
             return
         first, second = self._end(item, "1"), self._end(item, "2")  # before version 1.10
         boundary = self._boundary_node(item.name, [first, second])
-        for k, ends in (("1", (first, boundary)), ("2", (boundary, second))):
-            shunts = item.pair(f"g1_{k}", f"b1_{k}", 0), item.pair(f"g2_{k}", f"b2_{k}", 0)
-            port = TwoPort(item.pair(f"r_{k}", f"x_{k}"), *shunts)
-            self._stations.add_branch(item.text(f"id_{k}") or item.name, ends, port)
+        for k, end in (("1", first), ("2", second)):
+            shunt = item.pair(f"g1_{k}", f"b1_{k}", 0) + item.pair(f"g2_{k}", f"b2_{k}", 0)
+            port = TwoPort(item.pair(f"r_{k}", f"x_{k}"), near_siemens=shunt)
+            self._stations.add_branch(item.text(f"id_{k}") or item.name, (end, boundary), port)
 
     def _transformer(self, item: _Item) -> None:
         ends = self._end(item, "1"), self._end(item, "2")
@@ -315,12 +315,15 @@ class _Reader:
                 steps = [_at_step(port, step) for step in changer.children("step")]
             else:
                 self._warn("taps that cannot be changed under load stay where they are", name)
-            port, first = _at_step(port, _present_step(changer)), changer.integer("lowTapPosition")
+            port, first = (
+                _at_step(port, _present_step(changer)),
+                changer.integer("lowTapPosition", 0),
+            )
         self._stations.add_branch(name, ends, port, steps, first)
 
     def _extension(self, item: _Item) -> None:
         for part in item.children():
-            if part.kind == "slackTerminal":
+            if part.kind == "slackTerminal" and part.text("id") in self._by_id:
                 self._slacks.append(self._referred_end(part))
             elif part.kind in _CONTROLS_LEFT_OUT and part.flag("enabled", True):
                 self._warn(_CONTROLS_LEFT_OUT[part.kind], item.id)
@@ -357,7 +360,7 @@ def _reactive_limits(item: _Item, p_mw: float) -> tuple[float, float]:
 
 def _present_step(changer: _Item) -> _Item:
     steps, position = changer.children("step"), changer.integer("tapPosition")
-    if not 0 <= (index := position - changer.integer("lowTapPosition")) < len(steps):
+    if not 0 <= (index := position - changer.integer("lowTapPosition", 0)) < len(steps):
         raise changer.error(f"it has no position {position}")
     return steps[index]
 

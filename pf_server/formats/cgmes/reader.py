@@ -143,6 +143,8 @@ class _Reader:
         source = self._source(item, 0 - drawn)
         if item.text("qPccControl").endswith(".voltagePcc"):
             source = replace(source, target_kv=item.number("targetUpcc"))
+        elif item.text("qPccControl").endswith(".reactivePcc"):
+            source = replace(source, mva=0 - complex(drawn.real, item.number("targetQpcc")))
         self._stations.add_source(source)
 
     def _fixed_shunt(self, item: Attributes) -> None:
@@ -168,4 +170,8 @@ class _Reader:
         if complex(item.number("r21", ohms.real), item.number("x21", ohms.imag)) != ohms:
             self._warn("branches whose impedance differs by direction take r and x", item.name)
         first, second = self._topology.ends(item, 2)
-        self._stations.add_branch(item.name, (first, second), TwoPort(ohms, half, half))
+        port = TwoPort(ohms, half, half)
+        at_boundary = self._topology.is_boundary(first), self._topology.is_boundary(second)
+        if sum(at_boundary) == 1:  # as in PowSyBl, all of the charging is at the network's end
+            port = TwoPort(ohms, 2 * half * at_boundary[1], 2 * half * at_boundary[0])
+        self._stations.add_branch(item.name, (first, second), port)

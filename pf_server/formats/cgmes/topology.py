@@ -58,10 +58,16 @@ class Topology:
 
     def is_inside_tie_line(self, end: End) -> bool:
         """Both halves are there, so the injections that stand for each half do not count."""
-        key = str(end.node)
-        owners = [(self._owner(t), self.end(t)) for t in self._terminals[key]]
-        halves = [o for o, e in owners if e.connected and o.kind != "EquivalentInjection"]
-        return self._level(key) is None and len(halves) > 1
+        terminals = self._terminals[str(end.node)]
+        halves = [t for t in terminals if self._owner(t).kind != "EquivalentInjection"]
+        return self.is_boundary(end) and sum(self.end(t).connected for t in halves) > 1
+
+    def is_boundary(self, end: End) -> bool:
+        """A node of the boundary set, which may be absent."""
+        node = self._model.objects.get(str(end.node))
+        if node is None or node.flag("boundaryPoint", False):
+            return True
+        return bool(self._model.parts(node, "ConnectivityNode", "BoundaryPoint"))
 
     def slacks(self) -> list[End]:
         """The islands' angle references, or else the machine of the highest priority."""
@@ -91,8 +97,16 @@ class Topology:
         return container if container and container.kind == "VoltageLevel" else None
 
     def _base_kv(self, *holders: Attributes | None) -> float:
-        bases = (self._model.linked(holder, "BaseVoltage") for holder in holders if holder)
-        return next((base.number("nominalVoltage") for base in bases if base), 0.0)
+        """Without the boundary set, which defines many base voltages, a winding's stands in."""
+        for key in (holder.text("BaseVoltage") for holder in holders if holder):
+            if base := self._model.objects.get(key):
+                return base.number("nominalVoltage")
+            missing = Attributes("BaseVoltage", key, {})
+            for winding in self._model.parts(missing, "BaseVoltage", "PowerTransformerEnd"):
+                text = "base voltages that no file defines are a winding's rated voltage"
+                self._stations.builder.warn(text, f"{winding.number('ratedU'):g} kV")
+                return winding.number("ratedU")
+        return 0.0
 
     def _node(self, key: str) -> Node:
         model, level = self._model, self._level(key)

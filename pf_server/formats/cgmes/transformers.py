@@ -86,7 +86,8 @@ class Transformers:
         tap = _Tap(_ratio(changer, step))
         if abs(tap.ratio) < 1e-3:
             raise changer.error(f"its ratio at step {step:g} is zero")
-        reactance = sum(winding.number("x", 0) for winding in windings)
+        own_kv = self._model.required(changer, "TransformerEnd").positive("ratedU")
+        reactance = sum(w.number("x", 0) * (own_kv / w.positive("ratedU")) ** 2 for w in windings)
         if reactance and (varied := _reactance(changer, tap, reactance)):
             return replace(tap, factors=(1, varied / reactance, 1, 1))
         return tap
@@ -112,8 +113,7 @@ def _ratio(changer: Attributes, step: float) -> complex:
 
 
 def _reactance(changer: Attributes, tap: _Tap, at_rest: float) -> float | None:
-    """A phase shifter's reactance grows with its angle (ENTSO-E, Phase Shift Transformers
-    Modelling, 2014)."""
+    """A phase shifter's reactance grows with its angle, from xMin to xMax at its own end."""
     low, high = changer.number("xMin", 0), changer.number("xMax", 0)
     low = low if low > 0 else at_rest
     if not 0 < low <= high:

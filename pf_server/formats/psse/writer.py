@@ -23,7 +23,7 @@ _DIGITS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 def write_raw(case: Case) -> tuple[bytes, tuple[str, ...]]:
     case, renumbered = numbered_within(case, _MAX_BUS)
     writer = _Writer(case)
-    lines = [f"0, {exact(case.base_mva)}, 33, 0, 0, 0 / PSS/E RAW"]
+    lines = [f"0, {exact(case.base_mva)}, 33, 0, 0, 60 / the frequency is PSS/E's default"]
     lines += [f"Written by orpd from {printable(case.name)[:38]}", ""]
     names = [name for name in SECTIONS if name not in ("switching device", "substation")]
     for name, following in zip(names, [*names[1:], None], strict=True):

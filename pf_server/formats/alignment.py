@@ -1,0 +1,70 @@
+"""Checks on fixed columns. A line that was edited out of place would lose digits silently."""
+
+import re
+from collections import defaultdict
+
+from pf_server.case import Case
+from pf_server.formats.text import FormatError
+
+_UCTE_GAPS = {  # the columns between fields, from 0, by block
+    "Z": (8, 21, 23, 25, 32, 40, 48, 56, 64, 72, 80, 88),
+    "L": (8, 17, 19, 21, 28, 35, 44),
+    "T": (8, 17, 19, 21, 27, 33, 39, 46, 53, 62, 69),
+    "R": (8, 17, 19, 25, 28, 32, 38, 44, 50, 53, 57),
+}
+_CDF_NAME_END = 18
+_CDF_BUS_NUMBERS, _CDF_BRANCH_NUMBERS = 16, 21  # in a line whose numbers all stand apart
+
+
+def _shifted(index: int) -> FormatError:
+    return FormatError(f"line {index + 1}: a number is out of its columns")
+
+
+def check_ucte(text: str) -> None:
+    gaps: tuple[int, ...] = ()
+    for index, line in enumerate(text.split("\n")):
+        if line.startswith("##"):
+            gaps = _UCTE_GAPS.get("" if line.startswith("##TT") else line[2:3], ())
+        elif any(line[gap : gap + 1].strip() for gap in gaps):
+            raise _shifted(index)
+
+
+def check_cdf(text: str, case: Case) -> None:
+    """Each value that was read from a line must stand in it as a whole number."""
+    lines = text.split("\n")
+    for heading, start, count, rows in (
+        ("BUS DATA", _CDF_NAME_END, _CDF_BUS_NUMBERS, _bus_values(case)),
+        ("BRANCH DATA", 0, _CDF_BRANCH_NUMBERS, _branch_values(case)),
+    ):
+        first = next(
+            (k for k, line in enumerate(lines) if heading in line.upper() and k), len(lines)
+        )
+        filled = (k for k in range(first + 1, len(lines)) if lines[k].strip())
+        for index, values in zip(filled, rows, strict=False):
+            words = lines[index][start:].split()
+            numbers = {
+                float(word) for word in words if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", word)
+            }
+            if len(words) == count and not {round(value, 9) for value in values} <= numbers | {
+                0,
+                1,
+            }:
+                raise _shifted(index)
+
+
+def _bus_values(case: Case) -> list[list[float]]:
+    buses, units, at_bus = case.buses, case.generators, defaultdict(list)
+    columns = (units.p_mw, units.voltage_pu, units.min_q_mvar, units.max_q_mvar)
+    for bus, *values in zip(units.bus.tolist(), *columns, strict=True):
+        at_bus[bus] += values
+    shunts = buses.shunt_mw / case.base_mva, buses.shunt_mvar / case.base_mva
+    rows = zip(
+        buses.id.tolist(), buses.voltage_pu, buses.load_mw, buses.load_mvar, *shunts, strict=True
+    )
+    return [values + at_bus[bus] for bus, *values in rows]
+
+
+def _branch_values(case: Case) -> list[list[float]]:
+    branches = case.branches
+    columns = branches.r_pu, branches.x_pu, 2 * branches.to_shunt_pu.imag, branches.ratio
+    return list(map(list, zip(*columns, branches.shift_deg, branches.rating_mva, strict=True)))
