@@ -187,11 +187,11 @@ class _Run:
             if needed and self._may_go_on():
                 search.report("looking for where MVAr would help")
                 seconds = min(self._seconds_left() / 2, _ADVICE_S)
-                self.support = reactive_support(self.problem, settings, seconds)
+                self.support = reactive_support(self.problem, settings, seconds, stop=self.stop)
             if (needed or self.wants_bound) and self._may_go_on():
                 search.report("bounding the loss" if after.feasible else "seeking a proof")
                 seconds = min(self._seconds_left(), math.inf if self.wants_bound else _ADVICE_S)
-                self.bound = lower_bound(self.problem, seconds)
+                self.bound = lower_bound(self.problem, seconds, stop=self.stop)
         except KeyboardInterrupt:
             self.ended = "interrupted"
         except EvaluatorError as error:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import threading
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -57,17 +60,31 @@ def run_solver(name: str, search: Search, *, min_gain: float = 0.0) -> None:
     {"auto": methods.auto, "ip": methods.interior_point}[name](search, min_gain)
 
 
-def lower_bound(problem: Problem, seconds_left: float) -> Bound:
+def lower_bound(
+    problem: Problem, seconds_left: float, *, stop: threading.Event | None = None
+) -> Bound:
     """A proven lower bound on the loss of every feasible dispatch."""
+    stopped = _watch(seconds_left, stop)
     from optimizer_client.solvers.bound import cone_bound
 
-    return Bound(*cone_bound(problem, seconds_left))
+    return Bound(None, False) if stopped() else Bound(*cone_bound(problem, stopped))
 
 
 def reactive_support(
-    problem: Problem, settings: np.ndarray, seconds_left: float
+    problem: Problem,
+    settings: np.ndarray,
+    seconds_left: float,
+    *,
+    stop: threading.Event | None = None,
 ) -> tuple[Support, ...]:
     """Where extra MVAr would remove the violations that `settings` leave, largest first."""
+    stopped = _watch(seconds_left, stop)
     from optimizer_client.solvers.support import least_support
 
-    return tuple(Support(*entry) for entry in least_support(problem, settings, seconds_left))
+    found = [] if stopped() else least_support(problem, settings, stopped)
+    return tuple(Support(*entry) for entry in found)
+
+
+def _watch(seconds: float, stop: threading.Event | None) -> Callable[[], bool]:
+    deadline = time.monotonic() + seconds
+    return lambda: time.monotonic() >= deadline or (stop is not None and stop.is_set())

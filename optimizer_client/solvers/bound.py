@@ -6,6 +6,8 @@ with w between those that the tap's two ends give. Steps and outages are left ou
 lower the bound, and each limit is widened by the tolerance that a feasible dispatch is allowed.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -16,7 +18,7 @@ from optimizer_client.solvers.network import TOLERANCE_PU, Interval, Network, re
 _MISMATCH_PU = 1e-8  # of a converged power flow, at each bus
 
 
-def cone_bound(problem: Problem, seconds_left: float) -> tuple[float | None, bool]:
+def cone_bound(problem: Problem, stopped: Callable[[], bool]) -> tuple[float | None, bool]:
     """The proven least loss in MW, if any, and whether no feasible dispatch exists."""
     if any(outage.splits_network for outage in problem.outages):
         return None, True
@@ -24,7 +26,7 @@ def cone_bound(problem: Problem, seconds_left: float) -> tuple[float | None, boo
     unit = network.controls.unit
     box = Interval(problem.lower / unit - TOLERANCE_PU, problem.upper / unit + TOLERANCE_PU)
     program, loss = _Relaxed(network, box).build()
-    least = program.prove_minimum(loss * network.base_mva, seconds_left)
+    least = program.prove_minimum(loss * network.base_mva, stopped)
     return (least if np.isfinite(least) else None), least == np.inf
 
 

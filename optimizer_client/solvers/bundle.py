@@ -19,7 +19,8 @@ from optimizer_client.solvers.trials import Trials, varied
 _DIFFERENCE = 2e-4  # of a control's range
 _FIRST_STEP = 0.2  # likewise
 _MOST_STEPS, _LEAST_STEPS, _BUS_STEPS = 60, 5, 12_000
-_PATIENCE = 6
+_ROUGH_STEPS = 2
+_PATIENCE, _PROGRESS = 6, 1e-5  # it ends after so many steps that gain less, in `Aim.unit`
 
 
 @dataclass(frozen=True)
@@ -43,27 +44,30 @@ class BundleRelaxation(Relaxation):
         rough: bool = False,
         bias: Bias | None = None,
     ) -> Point:
-        best = near or super().solve(box, bias=Bias(pull=self.aim.unit / self.trials.span**2,
-                                                    centre=self.trials.problem.present))  # fmt: skip
-        centre = self._tangent(best.settings)
+        if near is None:
+            stay = Bias(
+                pull=self.aim.unit / self.trials.span**2, centre=self.trials.problem.present
+            )
+            near = super().solve(box, bias=stay)
+        centre = self._tangent(near.settings)
         if centre is None:
-            return super().solve(box, best, rough=rough, bias=bias)
+            return super().solve(box, near, rough=rough, bias=bias)
         reach = np.abs(centre.slope * self.trials.span).max()
         pull, failures = max(reach, 1e-6 * self.aim.unit) / (2 * _FIRST_STEP), 0
-        for step in range(2 if rough else self._steps):
-            trial = super().solve(box, best, rough=rough, bias=self._bias(centre, pull, bias))
+        stands = bias is None and np.array_equal(box.clip(near.settings), near.settings)
+        best = replace(near, box=box) if stands and not rough else None
+        for _ in range(_ROUGH_STEPS if rough else self._steps):
+            trial = super().solve(box, near, rough=rough, bias=self._bias(centre, pull, bias))
             plane = self._tangent(trial.settings)
-            if step == 0 or (
-                plane and trial.score.beats(best.score)
-            ):  # `near` may be outside `box`
-                gained = step == 0 or not trial.score.objective > _less_a_little(best)
-                best, centre, pull = trial, plane or centre, pull / 2
-                failures = 0 if gained else failures + 1
+            gained = best is None or trial.score.plus(_PROGRESS * self.aim.unit).beats(best.score)
+            if best is None or trial.score.beats(best.score):
+                best, near, centre, pull = trial, trial, plane or centre, pull / 2
             else:
-                pull, failures = pull * 3, failures + 1
+                pull *= 3
+            failures = 0 if gained else failures + 1
             if failures == _PATIENCE:
                 break
-        return best
+        return best or near
 
     def _bias(self, centre: _Plane, pull: float, other: Bias | None) -> Bias:
         """The planes, each lowered to pass at or under `centre`, and a pull towards it."""
@@ -101,7 +105,3 @@ class BundleRelaxation(Relaxation):
         opaque = [TERMS[name][0] in objective.outputs for name in objective.names]
         terms = objective.terms(self.trials.evaluate(rows, outages=[])) * objective.weights
         return terms[:, opaque].sum(axis=1)
-
-
-def _less_a_little(point: Point) -> float:
-    return point.score.objective - 1e-6 * abs(point.score.objective)

@@ -5,8 +5,7 @@ right side is easily minimised over the variables' bounds. So the bound holds ho
 unfinished, Clarabel's z is. With q = 0, a bound above 0 proves that there is no x at all.
 """
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import clarabel
 import numpy as np
@@ -45,22 +44,20 @@ class ConeProgram:
         stacked = sparse.vstack([rows, *parts], format="csr")
         self._blocks.append((-stacked[interleaved], constants.ravel(), size))
 
-    def prove_minimum(self, q: np.ndarray, seconds: float) -> float:
+    def prove_minimum(self, q: np.ndarray, stopped: Callable[[], bool]) -> float:
         """A number that q·x is never below: +inf if there is no x, -inf if nothing is known."""
         if (self._low > self._high).any():
             return np.inf
-        if seconds <= 0:
-            return -np.inf
         a = sparse.vstack([block[0] for block in self._blocks], format="csc")
         b = np.concatenate([block[1] for block in self._blocks])
-        z, finished = self._solve(q, a, b, time.monotonic() + seconds)
+        z, finished = self._solve(q, a, b, stopped)
         z = self._into_cones(z)
         if self._certified(0 * q, a, b, z) > 0:
             return np.inf
         return self._certified(q, a, b, z) if finished else -np.inf
 
     def _solve(
-        self, q: np.ndarray, a: sparse.csc_array, b: np.ndarray, deadline: float
+        self, q: np.ndarray, a: sparse.csc_array, b: np.ndarray, stopped: Callable[[], bool]
     ) -> tuple[np.ndarray, bool]:
         cones = []
         for _, constants, size in self._blocks:
@@ -73,9 +70,7 @@ class ConeProgram:
         no_quadratic = sparse.csc_array((len(q), len(q)))
         with deferred_interrupt() as pressed:
             solver = clarabel.DefaultSolver(no_quadratic, q, a, b, cones, settings)
-            solver.set_termination_callback(
-                lambda _: pressed.is_set() or time.monotonic() > deadline
-            )
+            solver.set_termination_callback(lambda _: pressed.is_set() or stopped())
             solution = solver.solve()
         return np.array(solution.z), solution.status != clarabel.SolverStatus.CallbackTerminated
 

@@ -7,15 +7,14 @@ import numpy as np
 
 from optimizer_client.solvers.trials import Trials, varied
 
-_EXHAUSTIVE_WORK = 1_000_000
 _MOST_CANDIDATES = 2_000_000
 _ROWS = 20_000
 _SHORT_LIST = 60
 _REACHES = np.array([0.015, 0.05, 0.12, 0.25, 0.5, 1.0])  # of a control's range
 
 
-def exhaust(trials: Trials, most: int) -> bool:
-    """Try all dispatches with at most `most` moves; false if there are too many to try."""
+def exhaust(trials: Trials, most: int, work: float) -> bool:
+    """Try all dispatches with at most `most` moves; false if that takes more than `work`."""
     columns = np.flatnonzero(trials.box.free)
     if not trials.positions.stepped[columns].all():
         return False
@@ -23,7 +22,7 @@ def exhaust(trials: Trials, most: int) -> bool:
     ways[0] = 1
     for count in trials.positions.count[columns]:
         ways[1:] = np.minimum(ways[1:] + count * ways[:-1], 1e18)
-    if ways.sum() > _MOST_CANDIDATES or trials.work_of(ways.sum()) > _EXHAUSTIVE_WORK:
+    if ways.sum() > _MOST_CANDIDATES or trials.work_of(ways.sum()) > work:
         return False
     waiting: list[np.ndarray] = []
     rows = 0

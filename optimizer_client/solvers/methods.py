@@ -14,12 +14,13 @@ from optimizer_client.solvers.neighbours import descend, drop_idle_moves
 from optimizer_client.solvers.relaxation import Point, Relaxation
 from optimizer_client.solvers.rounding import round_at_once, round_in_stages
 from optimizer_client.solvers.sites import choose_sites
-from optimizer_client.solvers.subsets import Subsets, must_move
+from optimizer_client.solvers.subsets import Subsets
 from optimizer_client.solvers.trials import Trials
 
 _NO_GAIN = 1e-7  # of the objective
 _TIMES_IP = 6.0  # the work, as a multiple of that of `ip`, at which `auto` starts to finish
 _SUBSET_WORK = 1_000_000
+_TRIFLE = 10_000  # about the work of `ip` on a small network
 _FINALISTS = 3
 _EVOLUTION_WORK, _EVOLUTION_CANDIDATES = 100_000, 15_000
 
@@ -44,7 +45,7 @@ def auto(search: Search, min_gain: float) -> None:
     movable = int(trials.box.free.sum())
     most = movable if search.max_moves is None else min(search.max_moves, movable)
     limited = most < movable or min_gain > 0
-    if most == 0 or (limited and exhaust(trials, most)):
+    if most == 0 or exhaust(trials, most, _SUBSET_WORK if limited else _TRIFLE):
         return
     relaxation = (BundleRelaxation if search.objective.outputs else Relaxation)(trials, present)
     if limited:
@@ -82,12 +83,17 @@ def _any_moves(relaxation: Relaxation) -> None:
     search.report("rounding", 0.1)
     rounded = round_at_once(relaxation, optimum)
     baseline = trials.work
+    if not (optimum.solution.solved or rounded.solution.solved):
+        descend(trials, baseline)
+        return
     search.report("fixing taps and shunts", 0.2)
     point = round_in_stages(relaxation, choose_sites(relaxation, optimum, baseline), 2.5 * baseline)
     if point is not optimum:
         search.report("exchanging positions", 0.5)
         starts = (point, relaxation.solve(rounded.box, rounded, rough=True))
         point = exchange(relaxation, _best_of(starts), _TIMES_IP * baseline - trials.work)
+        if point.score.violation_pu > optimum.score.violation_pu == 0:
+            point = exchange(relaxation, point, _TIMES_IP * baseline)  # feasibility comes first
         point = relaxation.solve(point.box, point)
     _finish(relaxation, point, baseline / 2)
 
@@ -124,9 +130,7 @@ def _finish(relaxation: Relaxation, point: Point, work: float) -> None:
 
 def _largest_moves(relaxation: Relaxation, point: Point, most: int) -> Point:
     trials, present = relaxation.trials, relaxation.trials.problem.present
-    size = np.where(
-        must_move(relaxation, most), np.inf, abs(point.settings - present) / trials.span
-    )
+    size = np.where(trials.must_move(most), np.inf, abs(point.settings - present) / trials.span)
     held = np.argsort(np.argsort(-size, kind="stable")) >= most
     return relaxation.solve(trials.box.held(held, present), point)
 

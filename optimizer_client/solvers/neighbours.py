@@ -35,7 +35,7 @@ def drop_idle_moves(trials: Trials) -> None:
     present = trials.problem.present
     suspects = np.ones(len(present), bool)
     while best := trials.search.best:
-        columns = np.flatnonzero(trials.search.moved(best.settings) & suspects)
+        columns = np.flatnonzero(trials.search.moved(best.settings) & suspects & ~trials.astray)
         if len(columns):
             scores = trials.screen(varied(best.settings, columns, present[columns]))
             idle = columns[_no_worse(scores, *best.rank[1:])]

@@ -19,7 +19,8 @@ from optimizer_client.solvers.trials import Score, Trials, broken_pu
 
 PENALTY = 1e4  # per pu beyond a limit, in units of `Aim.unit`
 _OUTAGES_PER_ROUND = 4
-_BUSES_FOR_LOST_CAUSE = 4000  # once limits must be broken, outages are modelled up to this size
+_MOST_FAILURES = 2  # after so many, outages with no solution are no longer tried
+_BUSES_FOR_LOST_CAUSE = 2500  # once limits must be broken, outages are modelled up to this size
 _FIXED_BUSES, _FIXED_ITERATIONS = 50, 3  # the overheads of an iteration and of a solve
 
 
@@ -46,7 +47,7 @@ class Relaxation:
             q = present.generator_mvar[0] / self.network.base_mva
             self._guess = State(present.bus_voltage_pu[0], angle, self._guess.slack_p, q)
         self._hopeless = {k for k, o in enumerate(trials.problem.outages) if o.splits_network}
-        self._emphasis = 1.0
+        self._emphasis, self._failures = 1.0, 0
         self._clock, self._longest_iteration_s = time.monotonic(), 0.0
         self._build(None)
 
@@ -61,13 +62,14 @@ class Relaxation:
         """The optimum within `box`. A rough one is quicker, and stays just inside the limits."""
         point, batch = self._solve_modelled(box, near, rough, bias)
         while point.solution.solved and (added := self._binding(batch)):
+            self._offer(point.settings)
             self.trials.watched += added
             self._build(point)
             wider, wider_batch = self._solve_modelled(box, point, rough, bias)
             if wider.solution.solved:
                 point, batch = wider, wider_batch
             else:
-                self._give_up(added, batch, point)
+                self._give_up(added, point)
         return point
 
     def insist(self, near: Point) -> bool:
@@ -110,7 +112,7 @@ class Relaxation:
         size = len(self._model.states) * self.network.size + _FIXED_BUSES
         self.trials.work += (solution.iterations + _FIXED_ITERATIONS) * size
         if not solution.solved and self._out_of_time():
-            self._salvage(solution)
+            self._offer(self._settings(solution, self.trials.box))
             raise SearchStopped
         return solution
 
@@ -125,9 +127,9 @@ class Relaxation:
         self._clock = now
         return search.stopped or search.seconds_left < 2 * self._longest_iteration_s
 
-    def _salvage(self, solution: Solution) -> None:
-        settings = self.trials.problem.snap(self._settings(solution, self.trials.box))
-        self.trials.evaluate(settings, repair=True)
+    def _offer(self, settings: np.ndarray) -> None:
+        """A stopgap for a search that may be stopped before it finds a feasible dispatch."""
+        self.trials.evaluate(self.trials.problem.snap(settings), repair=True)
 
     def _binding(self, batch: Batch) -> list[int]:
         """The worst outages that the candidate breaks and that are not in the model."""
@@ -142,10 +144,12 @@ class Relaxation:
         broken = np.flatnonzero(violation > TOLERANCE_PU / 2)
         worst = [int(k) for k in broken[np.argsort(-violation[broken])] if k not in known]
         solved = [k for k in worst if batch.each_outage_status[0, k] == Status.CONVERGED]
-        return solved[:_OUTAGES_PER_ROUND] or worst[:1]  # one with no solution may have none at all
+        unsolved = worst[: self._failures < _MOST_FAILURES]  # it may have no solution at all
+        return solved[: max(_OUTAGES_PER_ROUND, len(watched) // 2)] or unsolved
 
-    def _give_up(self, outages: list[int], batch: Batch, near: Point) -> None:
+    def _give_up(self, outages: list[int], near: Point) -> None:
         """Leave to the evaluator the outages with which Ipopt found no power flow."""
         del self.trials.watched[-len(outages) :]
         self._hopeless.update(outages)
+        self._failures += 1
         self._build(near)

@@ -24,7 +24,7 @@ class Subsets:
     def __init__(self, relaxation: Relaxation, most: int) -> None:
         self._relaxation, self._trials, self._most = relaxation, relaxation.trials, most
         self._present = self._trials.problem.present
-        self._needed = must_move(relaxation, most)
+        self._needed = self._trials.must_move(most)
         self._seen: dict[bytes, Point] = {}
 
     def search(self, full: Point, work: float) -> list[Point]:
@@ -125,13 +125,6 @@ class Subsets:
 
     def _score(self, point: Point) -> Score:
         return point.score.plus(self._trials.search.move_price * point.box.free.sum())
-
-
-def must_move(relaxation: Relaxation, most: int) -> np.ndarray:
-    """The controls that are off their positions or range, unless there are more than `most`."""
-    problem = relaxation.trials.problem
-    astray = np.abs(problem.snap(problem.present) - problem.present) > 1e-9
-    return astray if astray.sum() <= most else np.zeros_like(astray)
 
 
 def _mask(columns: np.ndarray | int, size: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Where extra reactive power would remove the violations of a dispatch, and how much it takes."""
 
-import time
+from collections.abc import Callable, Sequence
 
+import casadi as ca
 import numpy as np
 
 from optimizer_client.problem import Problem
@@ -12,33 +13,28 @@ from optimizer_client.solvers.network import Interval, Network, read_network
 _PRICE = 10.0  # of one pu of support
 # Support is bought for any voltage or MVAr limit, but for a flow only where it relieves a third of
 # its own size. No amount of it cures a branch that is overloaded with MW.
-_PENALTIES = Penalties(voltage=1e4 * _PRICE, reactive=1e2 * _PRICE, active=3 * _PRICE)
-_MODELLED_BUSES = 4000  # with the worst outages, summed over the power flows
+_PENALTIES = Penalties(voltage=1e4 * _PRICE, reactive=1e3 * _PRICE, active=3 * _PRICE)
+_SURCHARGE = 2.0  # on the price at a bus with next to no support, which gathers it at fewer buses
+_MODELLED_BUSES = 2000  # of the worst outages, summed over their power flows
 _LEAST_PU = 1e-6
 
 
 def least_support(
-    problem: Problem, settings: np.ndarray, seconds: float
+    problem: Problem, settings: np.ndarray, stopped: Callable[[], bool]
 ) -> list[tuple[int, float]]:
-    """The least total of new shunts with which `settings`, unchanged, keep the limits.
+    """A small total of new shunts with which `settings`, unchanged, keep the limits.
 
     Gives each bus's number and MVAr at 1 pu, largest first.
     """
-    if seconds <= 0:
-        return []
-    deadline = time.monotonic() + seconds
     network = read_network(problem)
     outages = _worst_outages(problem, settings, max(_MODELLED_BUSES // network.size, 1))
-    for modelled in [outages, []] if outages else [[]]:
-        added = _solve(network, settings, modelled, deadline)
-        if added is not None:
-            order = np.argsort(-np.abs(added), kind="stable")
-            return [
-                (int(problem.bus_ids[k]), float(added[k] * network.base_mva))
-                for k in order
-                if abs(added[k]) > _LEAST_PU
-            ]
-    return []
+    added = _solve(network, settings, outages, stopped)
+    if added is None and outages and not stopped():
+        added = _solve(network, settings, [], stopped)
+    if added is None:
+        return []
+    order = np.argsort(-np.abs(added), kind="stable")[: (np.abs(added) > _LEAST_PU).sum()]
+    return [(int(problem.bus_ids[k]), float(added[k] * network.base_mva)) for k in order]
 
 
 def _worst_outages(problem: Problem, settings: np.ndarray, most: int) -> list[int]:
@@ -52,15 +48,29 @@ def _worst_outages(problem: Problem, settings: np.ndarray, most: int) -> list[in
 
 
 def _solve(
-    network: Network, settings: np.ndarray, outages: list[int], deadline: float
+    network: Network, settings: np.ndarray, outages: list[int], stopped: Callable[[], bool]
 ) -> np.ndarray | None:
+    """The susceptance to add at each bus, in pu; None if Ipopt finds no power flow."""
     model = Model(network, dict.fromkeys([BASE_CASE, *outages], first_guess(network)), _PENALTIES)
     model.confine(Interval(settings, settings), settings)
     program, buses = model.program, np.arange(network.size)
     capacitor = program.variables(np.zeros(network.size), np.inf, 0.0)
     reactor = program.variables(-np.inf, np.zeros(network.size), 0.0)
-    for shunt, sign in ((capacitor, 1.0), (reactor, -1.0)):
-        model.add_shunts(buses, shunt)
-        program.objective.add_linear(0, shunt, sign * _PRICE)
-    solution = Ipopt(program, lambda: time.monotonic() > deadline).solve()
-    return solution.x[capacitor] + solution.x[reactor] if solution.solved else None
+    price = program.constants(np.full(network.size, _PRICE))
+    model.add_shunts(buses, capacitor)
+    model.add_shunts(buses, reactor)
+    program.objective.add(_bought, [0], [price, capacitor, reactor])
+
+    ipopt, added, solution = Ipopt(program, stopped), None, None
+    for _ in range(3):
+        solution = ipopt.solve(solution)
+        if not solution.solved:
+            break
+        added = solution.x[capacitor] + solution.x[reactor]
+        share = np.abs(added) / max(np.abs(added).max(), _LEAST_PU)
+        program.low[price] = program.high[price] = _PRICE * (1 + _SURCHARGE / (1 + 10 * share))
+    return added
+
+
+def _bought(price: ca.SX, capacitor: ca.SX, reactor: ca.SX) -> Sequence[ca.SX]:
+    return (price * (capacitor - reactor),)

@@ -63,6 +63,7 @@ class Trials:
         self.positions = problem._positions
         self.box = Interval(problem.lower, problem.upper)
         self.span = np.where(self.box.free, problem.upper - problem.lower, 1.0)
+        self.astray = np.abs(problem.snap(problem.present) - problem.present) > 1e-9
         self.buses = len(problem.bus_ids)
         self.watched: list[int] = []  # the outages that have been seen to bind
         self.work = 0.0
@@ -75,6 +76,10 @@ class Trials:
     @property
     def feasible(self) -> bool:
         return bool(self.search.best and self.search.best.feasible)
+
+    def must_move(self, most: int) -> np.ndarray:
+        """The controls that are off their positions or range, unless there are more than `most`."""
+        return self.astray & (self.astray.sum() <= most)
 
     def improved_on(self, before: Best | None) -> bool:
         now = self.search.best

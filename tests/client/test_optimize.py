@@ -115,7 +115,7 @@ def test_no_feasible_dispatch_exits_3_with_limits_and_advice(orpd, feeder):
 
 @pytest.mark.parametrize(("proved", "said"), [(False, "none found"), (True, "none exists")])
 def test_only_a_proof_says_that_none_exists(evaluator, feeder, monkeypatch, proved, said):
-    monkeypatch.setattr(run, "lower_bound", lambda *_: Bound(None, proved))
+    monkeypatch.setattr(run, "lower_bound", lambda *_, **__: Bound(None, proved))
     result = optimize(evaluator.load(feeder(load_mw=200)), "pso", generations=3)
     assert said in result.verdict
     assert result.proved_infeasible == proved
@@ -158,7 +158,7 @@ def test_the_steps_after_the_search_get_only_what_is_left_of_the_limit(
 ):
     clock, granted = [0.0], []
 
-    def spend_all(*arguments):
+    def spend_all(*arguments, stop):
         granted.append(arguments[-1])
         clock[0] += arguments[-1]
         return Bound(None, False) if len(arguments) == 2 else ()

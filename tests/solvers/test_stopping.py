@@ -1,0 +1,58 @@
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from optimizer_client import optimize
+from optimizer_client.solvers import ipopt
+
+
+@pytest.mark.parametrize("how", ["event", "ctrl-c"])
+def test_ipopt_stops_at_the_next_iteration(evaluator, monkeypatch, capfd, how):
+    stop, iterations, watch = threading.Event(), [], ipopt._Watch.eval
+
+    def counted(self, arguments):
+        iterations.append(None)
+        if len(iterations) == 5:
+            stop.set() if how == "event" else signal.raise_signal(signal.SIGINT)
+        return watch(self, arguments)
+
+    monkeypatch.setattr(ipopt._Watch, "eval", counted)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = optimize(evaluator.load("ieee57"), stop=stop)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert (result.ended, len(iterations)) == ("interrupted", 5)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_feasible_answer_stands_before_the_long_stages(evaluator):
+    stop = threading.Event()
+
+    def progress(state):
+        if state.stage == "fixing taps and shunts":
+            stop.set()
+
+    result = optimize(evaluator.load("ieee57"), stop=stop, progress=progress)
+    assert (result.ended, result.feasible) == ("interrupted", True)
+
+
+def test_runs_in_threads_do_not_disturb_each_other(evaluator):
+    problem = evaluator.load("ieee30")
+    alone = optimize(problem, bound=True)
+    with ThreadPoolExecutor(4) as threads:
+        results = list(threads.map(lambda _: optimize(problem, bound=True), range(8)))
+    assert all(result.settings.tolist() == alone.settings.tolist() for result in results)
+
+
+def test_the_package_imports_no_solver():
+    code = "import sys, optimizer_client.solvers; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"casadi", "scipy", "clarabel", "cma"} & set(loaded.stdout.split())
