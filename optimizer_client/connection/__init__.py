@@ -1,6 +1,7 @@
 """The way to the evaluators. gRPC is imported only once a fleet is opened."""
 
 import math
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -37,6 +38,7 @@ def open_fleet(
     if not isinstance(timeout_s, int | float) or math.isnan(timeout_s) or timeout_s <= 0:
         raise InputError(f"timeout: expected seconds above 0, got {timeout_s!r}")
     timeout_s = min(timeout_s, _MAX_TIMEOUT_S)
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or it prints a line for every retry
     if server is None:
         return _open_private(PrivateEvaluator(threads), on_compile, timeout_s)
 

@@ -11,6 +11,7 @@ from optimizer_client.connection.access import Access, read_access
 from optimizer_client.connection.directory import Directory, read_names
 from optimizer_client.connection.fleet import Fleet
 from optimizer_client.connection.private import PrivateEvaluator
+from optimizer_client.errors import EvaluatorError, InputError
 from orpd._serving.logs import log
 
 Route = Callable[[], Fleet]
@@ -22,7 +23,7 @@ class Remote:
     def __init__(self, server: str, **options: Any) -> None:
         read_names(server)
         read_access(token=None, **options)
-        self._route = partial(open_fleet, server, **options)
+        self._route = partial(_open, server, options)
 
     def route(self) -> Route:
         return self._route
@@ -49,6 +50,13 @@ class Private:
                 address, token = process.wait_until_serving(note)
                 self._running = process, partial(_join, address, Access(self._timeout_s, token))
             return self._running[1]
+
+
+def _open(server: str, options: dict[str, Any]) -> Fleet:
+    try:
+        return open_fleet(server, **options)
+    except InputError as error:  # a file has changed since the start: no fault of the caller's
+        raise EvaluatorError(f"the server cannot reach its evaluators: {error}") from None
 
 
 def _join(address: str, access: Access) -> Fleet:
