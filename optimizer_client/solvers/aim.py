@@ -1,4 +1,4 @@
-"""A model's objective: the terms that Ipopt can take, and the stand-ins for those that it cannot."""
+"""A model's objective: the terms that Ipopt can take, and stand-ins for those that it cannot."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
-"""A lower bound on the loss: the second-order-cone relaxation of Jabr (IEEE Trans. Power Syst., 2006).
+"""A lower bound on the loss, from the second-order-cone relaxation of the power flow.
 
 The variables are w = |V|² for each bus and c + js = V conj(V') for each branch. Flows
-are linear in them, and c² + s² = w w' is relaxed to ≤. Behind an adjustable tap is a bus of its own,
+are linear in them, and c² + s² = w w' is relaxed to ≤. Behind an adjustable tap is a further bus,
 with w between those that the tap's two ends give. Steps and outages are left out, which can only
 lower the bound, and each limit is widened by the tolerance that a feasible dispatch is allowed.
 """

@@ -74,7 +74,7 @@ class BundleRelaxation(Relaxation):
         planes = [centre, *(plane for plane in self._planes if plane is not centre)][:PLANES]
         slopes = np.array([plane.slope for plane in planes])
         away = centre.at - np.array([plane.at for plane in planes])
-        error = centre.value - [p.value for p in planes] - (slopes * away).sum(axis=1)
+        error = centre.value - np.array([p.value for p in planes]) - (slopes * away).sum(axis=1)
         distance = ((away / self.trials.span) ** 2).sum(axis=1)
         offsets = -np.maximum(np.abs(error), 0.1 * pull * distance) - slopes @ centre.at
         other, own = other or Bias(), pull / self.trials.span**2

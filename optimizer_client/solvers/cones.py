@@ -6,6 +6,7 @@ unfinished, Clarabel's z is. With q = 0, a bound above 0 proves that there is no
 """
 
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import clarabel
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import sparse
 from optimizer_client.solvers.interrupts import deferred_interrupt
 from optimizer_client.solvers.network import Interval
 
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array
 _ROUNDING = 1e-14  # of the sum of the terms' sizes: more than floating point can lose on them
 
 

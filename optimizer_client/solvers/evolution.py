@@ -1,4 +1,4 @@
-"""CMA-ES (Hansen and Ostermeier, Evol. Comput., 2001) on the evaluator, from the best dispatch."""
+"""CMA-ES, from the `cma` package, on the evaluator, from the best dispatch."""
 
 import warnings
 

@@ -1,5 +1,7 @@
 """Steps of taps and shunts that pay only once the voltages are solved again."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from optimizer_client.solvers.neighbours import single_steps
@@ -7,50 +9,52 @@ from optimizer_client.solvers.relaxation import Point, Relaxation
 from optimizer_client.solvers.trials import Trials
 
 Step = tuple[int, float]  # a control and its new value
+_PARTNERS = 2
 
 
 def exchange(relaxation: Relaxation, point: Point, work: float) -> Point:
-    """Try steps in the order of their first-order gain, for about `work`.
+    """Try steps in the order of their first-order gain, then pairs of steps, for about `work`."""
+    until = relaxation.trials.work + work
+    tried: set[Step] = set()
+    candidates = _candidates(relaxation, point, tried)
+    while relaxation.trials.work < until and (trial := next(candidates, None)):
+        if trial.score.beats(point.score):
+            changed = np.flatnonzero(~point.box.free & (trial.settings != point.settings))
+            tried.update((int(k), float(point.settings[k])) for k in changed)
+            point, candidates = trial, _candidates(relaxation, trial, tried)
+    return point
 
-    A step that fails may lack a partner, as one of two parallel transformers does. The partner is
-    the control whose slope the step has changed most.
+
+def _candidates(relaxation: Relaxation, point: Point, tried: set[Step]) -> Iterator[Point]:
+    """A step that fails may lack a partner, as one of two parallel transformers does.
+
+    Its partners are the controls whose slopes it has changed most. One that promises to win back
+    the loss is tried at once, and the others when no single step is left.
     """
     trials = relaxation.trials
-    until = trials.work + work
-    tried: set[Step] = set()
-    best = point
-    while trials.work < until:
-        step = _steepest(trials, best, best.slopes, tried)
-        if step is None:
-            break
+    later: list[tuple[Point, Step]] = []
+    downhill = _downhill(trials, point, point.slopes)
+    for step in sorted(downhill, key=lambda step: step in tried):
         tried.add(step)
-        trial = _take(relaxation, best, step)
-        back = (step[0], float(best.settings[step[0]]))
-        if not trial.score.beats(best.score) and (partner := _partner(trials, best, trial, back)):
-            trial = _take(relaxation, trial, partner)
-        if trial.score.beats(best.score):
-            tried.add(back)
-            best = trial
-    return best
+        trial = _take(relaxation, point, step)
+        yield trial
+        induced = trial.slopes - point.slopes
+        lost = induced[step[0]] * (step[1] - point.settings[step[0]]) / 2
+        partners = [other for other in _downhill(trials, trial, induced) if other[0] != step[0]]
+        for rank, (column, value) in enumerate(partners[:_PARTNERS]):
+            if rank == 0 and trial.slopes[column] * (trial.settings[column] - value) > lost:
+                yield _take(relaxation, trial, (column, value))
+            else:
+                later.append((trial, (column, value)))
+    for trial, partner in later:
+        yield _take(relaxation, trial, partner)
 
 
-def _partner(trials: Trials, before: Point, after: Point, back: Step) -> Step | None:
-    """The second step, if it promises to win back what the first has lost."""
-    induced = after.slopes - before.slopes
-    step = _steepest(trials, after, induced, {back})
-    if step is None:
-        return None
-    own = induced[back[0]] * (back[1] - after.settings[back[0]])
-    other = after.slopes[step[0]] * (step[1] - after.settings[step[0]])
-    return step if other < 0.5 * own else None
-
-
-def _steepest(trials: Trials, point: Point, slopes: np.ndarray, barred: set[Step]) -> Step | None:
+def _downhill(trials: Trials, point: Point, slopes: np.ndarray) -> list[Step]:
     columns, values = single_steps(trials, point.settings)
     change = slopes[columns] * (values - point.settings[columns])
-    downhill = np.argsort(change, kind="stable")[: (change < 0).sum()]
-    steps = ((int(columns[k]), float(values[k])) for k in downhill)
-    return next((step for step in steps if step not in barred), None)
+    order = np.argsort(change, kind="stable")[: (change < 0).sum()]
+    return [(int(columns[k]), float(values[k])) for k in order]
 
 
 def _take(relaxation: Relaxation, point: Point, step: Step) -> Point:

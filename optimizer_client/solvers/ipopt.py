@@ -53,20 +53,27 @@ class Solution:
     bound_multipliers: np.ndarray  # for a held variable, minus the optimum's derivative by it
     row_multipliers: np.ndarray
     solved: bool
+    cut_short: bool  # by the caller
     iterations: int
+
+    @property
+    def failed(self) -> bool:
+        return not (self.solved or self.cut_short)
 
 
 class Ipopt:
-    """Each solve takes the program's bounds and start as they then are, and ends on `stop()`."""
+    """Each solve takes the program's bounds and start as they then are."""
 
-    def __init__(self, program: Program, stop: Callable[[], bool]) -> None:
+    def __init__(self, program: Program) -> None:
         self._program = program
         self._functions = program.functions()
-        self._stop = stop
         self._watch = _Watch()
         self._solvers: dict[tuple[bool, bool], ca.Function] = {}
 
-    def solve(self, warm: Solution | None = None, *, rough: bool = False) -> Solution:
+    def solve(
+        self, stop: Callable[[int], bool], warm: Solution | None = None, *, rough: bool = False
+    ) -> Solution:
+        """`stop` is asked after each iteration, with the number done so far."""
         program = self._program
         inputs = {
             "x0": np.clip(warm.x if warm else program.start, program.low, program.high),
@@ -79,17 +86,19 @@ class Ipopt:
             inputs |= {"lam_x0": warm.bound_multipliers, "lam_g0": warm.row_multipliers}
         with deferred_interrupt() as pressed:
             solver = self._solver(warm is not None, rough)
-            self._watch.begin(lambda: pressed.is_set() or self._stop())
+            self._watch.begin(lambda done: pressed.is_set() or stop(done))
             found = solver(**inputs)
             x, lam_x, lam_g = (found[key].full().ravel() for key in ("x", "lam_x", "lam_g"))
-            return Solution(x, lam_x, lam_g, solver.stats()["success"], self._watch.iterations)
+            ending = solver.stats()
+        cut_short = ending["return_status"] == "User_Requested_Stop"
+        return Solution(x, lam_x, lam_g, ending["success"], cut_short, self._watch.iterations)
 
     def _solver(self, warm: bool, rough: bool) -> ca.Function:
         if (warm, rough) not in self._solvers:
             tuning = _ALWAYS | (_WARM if warm else {}) | (_ROUGH if rough else {})
             if warm and rough:
-                tuning["mu_init"] = tuning["mu_target"]
-            options = {
+                tuning |= {"mu_init": tuning["mu_target"], "max_iter": 50}
+            options: dict[str, Any] = {
                 "ipopt": tuning,
                 "iteration_callback": self._watch,
                 "print_time": False,
@@ -111,7 +120,7 @@ class _Watch(ca.Callback):
         super().__init__()
         self.construct("watch", {})
 
-    def begin(self, stop: Callable[[], bool]) -> None:
+    def begin(self, stop: Callable[[int], bool]) -> None:
         self._stop, self.iterations = stop, 0
 
     def get_n_in(self) -> int:
@@ -120,6 +129,6 @@ class _Watch(ca.Callback):
     def get_sparsity_in(self, index: int) -> ca.Sparsity:
         return ca.Sparsity(0, 0)
 
-    def eval(self, arguments: list[Any]) -> list[int]:
+    def eval(self, arguments: Any) -> list[int]:
         self.iterations += 1
-        return [int(self._stop())]
+        return [int(self._stop(self.iterations))]

@@ -83,7 +83,7 @@ def _any_moves(relaxation: Relaxation) -> None:
     search.report("rounding", 0.1)
     rounded = round_at_once(relaxation, optimum)
     baseline = trials.work
-    if not (optimum.solution.solved or rounded.solution.solved):
+    if optimum.solution.failed and rounded.solution.failed:
         descend(trials, baseline)
         return
     search.report("fixing taps and shunts", 0.2)
@@ -91,7 +91,8 @@ def _any_moves(relaxation: Relaxation) -> None:
     if point is not optimum:
         search.report("exchanging positions", 0.5)
         starts = (point, relaxation.solve(rounded.box, rounded, rough=True))
-        point = exchange(relaxation, _best_of(starts), _TIMES_IP * baseline - trials.work)
+        extra = _EVOLUTION_WORK if search.objective.outputs else 0  # `ip` is no yardstick there
+        point = exchange(relaxation, _best_of(starts), _TIMES_IP * baseline + extra - trials.work)
         if point.score.violation_pu > optimum.score.violation_pu == 0:
             point = exchange(relaxation, point, _TIMES_IP * baseline)  # feasibility comes first
         point = relaxation.solve(point.box, point)

@@ -160,7 +160,7 @@ def _differentiate(formula: Formula, variables: int, data: int) -> tuple[_Block,
     hessian = ca.triu(ca.hessian(ca.dot(weights, value), x)[0])
 
     def block(matrix: ca.SX, *inputs: ca.SX) -> _Block:
-        nonzeros = ca.vertcat(*matrix.nonzeros())
+        nonzeros = ca.vec(matrix.nz[:])
         function = ca.Function("block", list(inputs), [nonzeros], {"cse": True})
         return _Block(function, *np.array(matrix.sparsity().get_triplet(), int))
 

@@ -21,6 +21,7 @@ PENALTY = 1e4  # per pu beyond a limit, in units of `Aim.unit`
 _OUTAGES_PER_ROUND = 4
 _MOST_FAILURES = 2  # after so many, outages with no solution are no longer tried
 _BUSES_FOR_LOST_CAUSE = 2500  # once limits must be broken, outages are modelled up to this size
+_PATIENT_WORK, _LEAST_PATIENCE, _SHARE_OF_TIME = 450_000, 50, 0.4
 _FIXED_BUSES, _FIXED_ITERATIONS = 50, 3  # the overheads of an iteration and of a solve
 
 
@@ -66,10 +67,10 @@ class Relaxation:
             self.trials.watched += added
             self._build(point)
             wider, wider_batch = self._solve_modelled(box, point, rough, bias)
-            if wider.solution.solved:
-                point, batch = wider, wider_batch
-            else:
+            if wider.solution.failed:
                 self._give_up(added, point)
+            else:
+                point, batch = wider, wider_batch
         return point
 
     def insist(self, near: Point) -> bool:
@@ -87,7 +88,7 @@ class Relaxation:
         starts = {k: known.get(k, known[BASE_CASE]) for k in (BASE_CASE, *self.trials.watched)}
         self._model = Model(self.network, starts, Penalties(PENALTY, PENALTY, PENALTY))
         self.aim = Aim(self._model, self.trials.search.objective, self._emphasis)
-        self._ipopt = Ipopt(self._model.program, self._out_of_time)
+        self._ipopt = Ipopt(self._model.program)
 
     def _solve_modelled(
         self, box: Interval, near: Point | None, rough: bool, bias: Bias | None
@@ -95,23 +96,38 @@ class Relaxation:
         model, trials = self._model, self.trials
         model.confine(box, near.settings if near else trials.problem.present)
         self.aim.lean(bias)
-        warm = near.solution if near and near.model is model and near.solution.solved else None
-        solution = self._run(warm, rough)
-        if warm and not solution.solved:
-            solution = self._run(None, rough)
+        warm = near.solution if near and near.model is model and not near.solution.failed else None
+        solution = self._run(box, warm, rough)
+        if warm and rough and solution.failed:
+            solution = self._run(box, warm, rough=False)
+        if warm and solution.failed:
+            solution = self._run(box, None, rough)
         settings = self._settings(solution, box)
         batch = trials.evaluate(settings, outputs=["each_outage"] if trials.problem.outages else [])
         score = Score(float(broken_pu(batch)[0]), float(trials.search.objective.value(batch)[0]))
         slopes = self.aim.natural_slopes(-solution.bound_multipliers[model.controls])
         return Point(settings, box, score, slopes, solution, model), batch
 
-    def _run(self, warm: Solution | None, rough: bool) -> Solution:
-        self.trials.search.check()
-        self._clock = time.monotonic()
-        solution = self._ipopt.solve(warm, rough=rough)
+    def _run(self, box: Interval, warm: Solution | None, rough: bool) -> Solution:
+        """While taps or shunts are still to be rounded, a slow solve is cut short and used as is.
+
+        On a large network with negative resistances, Ipopt gains very little per iteration.
+        """
+        search = self.trials.search
+        search.check()
         size = len(self._model.states) * self.network.size + _FIXED_BUSES
+        patience = max(_PATIENT_WORK / self.network.size, _LEAST_PATIENCE) / (3 if warm else 1)
+        keep_s = search.seconds_left * (1 - _SHARE_OF_TIME)
+        provisional = bool((self.trials.positions.stepped & box.free).any())
+
+        def stop(iterations: int) -> bool:
+            slow = iterations >= patience or search.seconds_left < keep_s
+            return self._out_of_time() or (provisional and slow)
+
+        self._clock = time.monotonic()
+        solution = self._ipopt.solve(stop, warm, rough=rough)
         self.trials.work += (solution.iterations + _FIXED_ITERATIONS) * size
-        if not solution.solved and self._out_of_time():
+        if solution.cut_short and self._out_of_time():
             self._offer(self._settings(solution, self.trials.box))
             raise SearchStopped
         return solution

@@ -10,7 +10,7 @@ _EMPTY = 2e-3  # of the largest capacitor
 
 
 def choose_sites(relaxation: Relaxation, point: Point, work: float) -> Point:
-    """Spread each site's charge over its MVAr until the small ones vanish, then try closing more."""
+    """Spread each site's charge over its MVAr until the small ones vanish, then close others."""
     trials = relaxation.trials
     sites = relaxation.network.controls.is_capacitor & point.box.free
     if not sites.any() or not relaxation.aim.per_site:

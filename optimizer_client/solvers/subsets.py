@@ -46,7 +46,7 @@ class Subsets:
         return self._ranked()
 
     def _shrink(self, point: Point) -> None:
-        """A pull towards the present, strongest on small moves, shows which moves are not needed."""
+        """A pull towards the present, strongest on small moves, shows which are not needed."""
         price = self._trials.search.move_price
         strength = max(price, _PULL * abs(point.score.objective))
         if not np.isfinite(strength):

@@ -61,9 +61,9 @@ def _solve(
     model.add_shunts(buses, reactor)
     program.objective.add(_bought, [0], [price, capacitor, reactor])
 
-    ipopt, added, solution = Ipopt(program, stopped), None, None
+    ipopt, added, solution = Ipopt(program), None, None
     for _ in range(3):
-        solution = ipopt.solve(solution)
+        solution = ipopt.solve(lambda _: stopped(), solution)
         if not solution.solved:
             break
         added = solution.x[capacitor] + solution.x[reactor]

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.optimize import minimize
 from optimizer_client import InputError, optimize
 from optimizer_client.objective import Objective
 from optimizer_client.search import Search
-from optimizer_client.solvers import ipopt, run_solver
+from optimizer_client.solvers import ipopt, relaxation, run_solver
 from tests import reference
 
 # From a separate Ipopt model: solve, round, solve again.
@@ -91,22 +92,22 @@ def test_weights_match_slsqp_on_pypower(stated, solve):
     case = reference.read_case("ieee14")
     limits = [reference.per_plant(case, column) for column in (ge.QMIN, ge.QMAX)]
 
-    def flow(x, seen={}):  # noqa: B006
-        if x.tobytes() not in seen:
-            seen[x.tobytes()] = reference.solve(reference.with_settings(case, problem.controls, x))
-        return seen[x.tobytes()]
+    @functools.cache
+    def flow(*x):
+        return reference.solve(reference.with_settings(case, problem.controls, x))
 
     def value(x):
-        deviation = abs(flow(x)["bus"][~reference.regulated(case), bu.VM] - 1).sum()
-        return reference.loss_mw(flow(x)) + 5 * deviation
+        deviation = abs(flow(*x)["bus"][~reference.regulated(case), bu.VM] - 1).sum()
+        return reference.loss_mw(flow(*x)) + 5 * deviation
 
     def room(x):
-        mvar = reference.per_plant(flow(x), ge.QG)
+        mvar = reference.per_plant(flow(*x), ge.QG)
         return np.r_[mvar - limits[0], limits[1] - mvar] / 100
 
     peer = minimize(
         value,
-        problem.present,
+        np.full(5, 1.02),
+        options={"ftol": 1e-5},
         method="SLSQP",
         bounds=[(0.9, 1.1)] * 5,
         constraints={"type": "ineq", "fun": room},
@@ -119,7 +120,11 @@ def test_locked_generators_stay_and_ganged_taps_move_as_one(stated, solve):
         case = "ieee57"
         generators = [{ bus = 3, locked = true }]
         limits = { load_voltage = [0.9, 1.1] }
-        taps = [{ branches = ["4-18#1", "4-18#2"], range = [0.9, 1.1], step = 0.01, together = true }]
+        [[taps]]
+        branches = ["4-18#1", "4-18#2"]
+        range = [0.9, 1.1]
+        step = 0.01
+        together = true
     """)
     for algorithm in ("ip", "auto"):
         result = solve(problem, algorithm)
@@ -145,8 +150,6 @@ def test_a_coarse_grid_ends_at_the_best_of_all_its_positions(stated, solve):
 
 
 def test_of_a_long_list_only_the_outages_that_bind_are_modelled(stated, solve, monkeypatch):
-    from optimizer_client.solvers import relaxation
-
     sizes = []
     model = relaxation.Model
     monkeypatch.setattr(relaxation, "Model", lambda n, s, p: sizes.append(len(s)) or model(n, s, p))

@@ -1,3 +1,4 @@
+import math
 import signal
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from optimizer_client import optimize
-from optimizer_client.solvers import ipopt
+from optimizer_client.solvers import ipopt, lower_bound, reactive_support, relaxation
 
 
 @pytest.mark.parametrize("how", ["event", "ctrl-c"])
@@ -56,3 +57,25 @@ def test_the_package_imports_no_solver():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"casadi", "scipy", "clarabel", "cma"} & set(loaded.stdout.split())
+
+
+def test_a_slow_solve_is_cut_short_and_rounded(evaluator, monkeypatch):
+    monkeypatch.setattr(relaxation, "_PATIENT_WORK", 0)
+    monkeypatch.setattr(relaxation, "_LEAST_PATIENCE", 9)
+    result = optimize(evaluator.load("ieee57"))
+    assert (result.ended, result.feasible) == ("finished", True)
+    assert result.loss_mw < 24.6
+
+
+def test_the_stop_event_reaches_the_bound_and_the_advice(evaluator):
+    class AfterAWhile(threading.Event):
+        looks = 0
+
+        def is_set(self):
+            self.looks += 1
+            return self.looks > 3
+
+    problem = evaluator.load("ieee57")
+    assert lower_bound(problem, math.inf, stop=AfterAWhile()).loss_mw is None
+    assert reactive_support(problem, problem.present, math.inf)
+    assert not reactive_support(problem, problem.present, math.inf, stop=AfterAWhile())
