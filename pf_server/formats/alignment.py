@@ -53,7 +53,8 @@ def check_cdf(text: str, case: Case) -> None:
 
 
 def _bus_values(case: Case) -> list[list[float]]:
-    buses, units, at_bus = case.buses, case.generators, defaultdict(list)
+    buses, units = case.buses, case.generators
+    at_bus: dict[int, list[float]] = defaultdict(list)
     columns = (units.p_mw, units.voltage_pu, units.min_q_mvar, units.max_q_mvar)
     for bus, *values in zip(units.bus.tolist(), *columns, strict=True):
         at_bus[bus] += values

@@ -16,6 +16,8 @@ from pf_server.formats.start import choose_slacks, estimate_angles
 from pf_server.formats.text import FormatError, decode, printable
 
 _KINDS = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
+# Wrong item counts in headings, limits that the format lacks, and names of areas and zones.
+_CDF_REMARKS = ("SOURCE_MALFORMED", "VALUE_DEFAULTED", "RETAINED_SOURCE_ONLY")
 Row = dict[str, Any]
 
 
@@ -51,7 +53,7 @@ def read_ucte(name: str, content: bytes, max_bytes: int) -> Case:
 
 def _parse(content: bytes, token: str, max_bytes: int) -> tuple[Builder, Row]:
     """Columns count characters, so each one that is not ASCII is made one that is."""
-    text = decode(content).lstrip("\n").encode("ascii", "replace")
+    text = decode(content).lstrip("\n").replace("\xa0", " ").encode("ascii", "replace")
     try:
         module = powerio.parse(text, name="case", format=token)
         network = json.loads(powerio.serialize(module).artifacts[0].data or b"")["value"]["data"]
@@ -69,9 +71,10 @@ def _parse(content: bytes, token: str, max_bytes: int) -> tuple[Builder, Row]:
 def _report(builder: Builder, code: str, message: str) -> None:
     if code.endswith("SOURCE_MALFORMED") and "header declares" not in message:
         raise FormatError(message)
-    harmless = code.endswith(("SOURCE_MALFORMED", "VALUE_DEFAULTED")) and "CDF" in code
-    if not harmless and not (code.endswith("RETAINED_SOURCE_ONLY") and "CDF" in code):
-        builder.warn(message[:300], code.rpartition(".")[2].lower().replace("_", " "))
+    if "CDF" in code and code.endswith(_CDF_REMARKS):
+        return
+    what, is_left_out, _ = message.partition(" have no typed field")
+    builder.warn("not modelled" if is_left_out else "powerio reports", what)
 
 
 def _add_buses(builder: Builder, network: Row) -> None:

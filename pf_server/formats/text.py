@@ -80,7 +80,7 @@ def printable(text: str) -> str:
 
 def listed(items: Iterable[object]) -> str:
     """The first few items, and the number of the rest."""
-    texts = list(dict.fromkeys(printable(str(item))[:80] for item in items))
+    texts = list(dict.fromkeys(printable(str(item))[:160] for item in items))
     rest = len(texts) - _LISTED
     return ", ".join(texts[:_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 

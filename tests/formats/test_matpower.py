@@ -39,6 +39,7 @@ def test_edited_files_give_their_expected_answer(load, name):
     assert expected.get("names", "") in loaded.warnings
     if "loss_mw" in expected:
         assert loaded.state().loss_mw == pytest.approx(expected["loss_mw"], abs=1e-5)
+        assert_survives_saving(load, loaded)
 
 
 @pytest.mark.parametrize(

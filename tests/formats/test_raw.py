@@ -17,7 +17,7 @@ from tests.formats.raw_files import (
     unit_row,
     winding,
 )
-from tests.formats.solving import assert_survives_saving, pypower_state, read, voltages
+from tests.formats.solving import assert_survives_saving, pypower_state, read, tables_of, voltages
 
 TAPS = {"cod": 1, "taps": "1.1,0.9", "count": 21}
 PLAIN = (3, 4, 0.004, 0.08, 0, 0.98)
@@ -294,6 +294,14 @@ def test_a_whole_raw_keeps_the_controls():
     again = read("b.raw", write_case(type(case)(**vars(case) | {"source": None}), "raw", "b")[0])
     np.testing.assert_allclose(again.tap_changers[0].ratios, case.tap_changers[0].ratios)
     np.testing.assert_allclose(*(c.switched_shunts[0].levels_mvar for c in (again, case)))
+
+
+def test_other_programs_solve_a_raw_saved_as_matpower(load, tmp_path):
+    loaded = load("a.raw", raw(transformer=transformer(mag="0.003,-0.04")))
+    saved = loaded.saved("m")
+    (tmp_path / "saved.m").write_bytes(saved.content)
+    assert_same(loaded.state(), tables_of(tmp_path / "saved.m"), iron_bus=3)
+    assert "magnetising" in "".join(saved.warnings)
 
 
 def test_what_is_left_out_is_named(load):

@@ -24,6 +24,7 @@ _LAYOUTS = {
     "transformer": f"I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT {_OWNERS} VECGRP ZCOD",
     "impedances": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR",
     "winding": f"WINDV NOMV ANG {_RATES} COD CONT NODE@35 RMA RMI VMA VMI NTP TAB",
+    "area": "I ISW PDES",
     "two-terminal dc": "NAME MDC RDC SETVL VSCHD VCMOD RCOMP",
     "converter": "IP NB ANMX ANMN RC XC",
     "vsc dc": "NAME MDC RDC",

@@ -49,6 +49,7 @@ class _Elements:
             ("two-terminal dc", self._dc_line),
             ("vsc dc", self._dc_line),
             ("multi-terminal dc", self._multi_terminal_line),
+            ("area", self._area),
             ("facts", self._facts_device),
             ("gne", self._left_out),
             ("induction machine", self._left_out),
@@ -116,6 +117,8 @@ class _Elements:
         )
         self._builder.units.append(_with_wind_mode(unit, record))
         self._source.units.append(record)
+        if unit.in_service and bus.kind == BusKind.LOAD:
+            self._builder.warn("units on a bus of type 1 give a fixed MW and MVAr, at bus", bus.id)
         if unit.in_service and (record.pair("RT", "XT") or record.number("GTAP", 1) not in (0, 1)):
             text = "step-up transformers given in generator records are left out, at bus"
             self._builder.warn(text, bus.id)
@@ -208,6 +211,10 @@ class _Elements:
         self._builder.warn("STATCOMs are generators with their reactive range at 1 pu", name)
         if bus.kind == BusKind.LOAD:
             bus.kind = BusKind.GENERATOR
+
+    def _area(self, record: Record, *_: Record) -> None:
+        if record.number("PDES", 0):
+            self._builder.warn("interchange targets are not enforced, for area", record.text("I"))
 
     def _left_out(self, record: Record, *_: Record) -> None:
         if record.kind == "gne":

@@ -1,12 +1,13 @@
 """Writes a whole RAW file, revision 33, for a case that came from another format."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from pf_server.case import Case, SwitchedShunt, TapChanger
-from pf_server.formats.matpower.tables import MatpowerSource
+from pf_server.case import BusKind, Case, SwitchedShunt, TapChanger
+from pf_server.formats.matpower.tables import MatpowerSource, bus_rows
 from pf_server.formats.numbering import numbered_within
 from pf_server.formats.psse.layouts import SECTIONS
 from pf_server.formats.psse.source import TRANSFORMER_PART
@@ -22,7 +23,7 @@ _DIGITS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 def write_raw(case: Case) -> tuple[bytes, tuple[str, ...]]:
     case, renumbered = numbered_within(case, _MAX_BUS)
-    writer = _Writer(case)
+    writer = _Writer(_with_units_on_generator_buses(case))
     lines = [f"0, {exact(case.base_mva)}, 33, 0, 0, 60 / the frequency is PSS/E's default"]
     lines += [f"Written by orpd from {printable(case.name)[:38]}", ""]
     names = [name for name in SECTIONS if name not in ("switching device", "substation")]
@@ -32,6 +33,22 @@ def write_raw(case: Case) -> tuple[bytes, tuple[str, ...]]:
         lines.append(f"0 / END OF {name.upper()} DATA{begin}")
     warnings = tuple(f"{text}: {listed(items)}" for text, items in writer.notes.items())
     return "\n".join([*lines, "Q", ""]).encode(errors="replace"), renumbered + warnings
+
+
+def _with_units_on_generator_buses(case: Case) -> Case:
+    """PSS/E states a fixed injection as a unit with no reactive range on a bus of type 2."""
+    buses, units = case.buses, case.generators
+    rows = bus_rows(buses, units.bus, "gen")
+    fixed, kind = units.in_service & (buses.kind[rows] == BusKind.LOAD), buses.kind.copy()
+    kind[rows[fixed]] = BusKind.GENERATOR
+    units = replace(
+        units,
+        voltage_pu=np.where(fixed, buses.voltage_pu[rows], units.voltage_pu),
+        regulated_bus=np.where(fixed, units.bus, units.regulated_bus),
+        min_q_mvar=np.where(fixed, units.q_mvar, units.min_q_mvar),
+        max_q_mvar=np.where(fixed, units.q_mvar, units.max_q_mvar),
+    )
+    return replace(case, buses=replace(buses, kind=kind), generators=units)
 
 
 def _record(*fields: str | float) -> str:
