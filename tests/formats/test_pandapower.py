@@ -132,6 +132,14 @@ def test_each_element_agrees_with_runpp(load, change):
     assert_agrees(load("net.json", pp.to_json(net)).state(), net)
 
 
+def test_a_value_that_versions_read_differently_is_named(load):
+    net = station()
+    net.trafo.i0_percent = -0.4
+    loaded = load("net.json", pp.to_json(net))
+    assert_agrees(loaded.state(), net)
+    assert "negative i0_percent" in loaded.warnings
+
+
 def test_what_cannot_be_modelled_is_refused():
     net = station()
     pp.create_svc(net, 8, 1, -10, 1.0, 140)

@@ -51,6 +51,9 @@ class Transformers:
     ) -> None:
         if row.flag("tap_dependent_impedance", False):
             raise row.error("spline characteristics are not supported; save it with pandapower 3")
+        if row.number("i0_percent", 0) < 0:
+            text = "a negative i0_percent is inductive, as in pandapower 3 and unlike in 2"
+            self._builder.warn(text, f"{row.kind} {row.name}")
         present = self._branch(pair_of(self._at(row, row.number("tap_pos", 0))), blank)
         positions = range(0)
         if is_tapped and _changer_type(row, "tap") and row.has("tap_min") and row.has("tap_max"):
