@@ -6,10 +6,12 @@ import numpy as np
 
 from optimizer_client.solvers.neighbours import single_steps
 from optimizer_client.solvers.relaxation import Point, Relaxation
+from optimizer_client.solvers.rounding import round_in_stages
 from optimizer_client.solvers.trials import Trials
 
 Step = tuple[int, float]  # a control and its new value
 _PARTNERS = 2
+_STAGES = 4
 
 
 def exchange(relaxation: Relaxation, point: Point, work: float) -> Point:
@@ -48,6 +50,20 @@ def _candidates(relaxation: Relaxation, point: Point, tried: set[Step]) -> Itera
                 later.append((trial, (column, value)))
     for trial, partner in later:
         yield _take(relaxation, trial, partner)
+    yield from _rounded_anew(relaxation, point)
+
+
+def _rounded_anew(relaxation: Relaxation, point: Point) -> Iterator[Point]:
+    """The last resort: hold one control a step away, free the others, and fix them again."""
+    trials = relaxation.trials
+    for column, value in zip(*single_steps(trials, point.settings), strict=True):
+        before = trials.work
+        box = trials.box.held(np.arange(len(point.settings)) == column, value)
+        freed = relaxation.solve(box, point, rough=True)
+        if freed.score.beats(point.score):
+            yield round_in_stages(relaxation, freed, _STAGES * (trials.work - before))
+        else:
+            yield point  # no gain, but the caller looks at its budget
 
 
 def _downhill(trials: Trials, point: Point, slopes: np.ndarray) -> list[Step]:

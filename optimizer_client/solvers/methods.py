@@ -18,9 +18,10 @@ from optimizer_client.solvers.subsets import Subsets
 from optimizer_client.solvers.trials import Trials
 
 _NO_GAIN = 1e-7  # of the objective
-_TIMES_IP = 6.0  # the work, as a multiple of that of `ip`, at which `auto` starts to finish
+_TIMES_IP = 7.0  # the work, as a multiple of that of `ip`, at which `auto` starts to finish
 _SUBSET_WORK = 1_000_000
 _TRIFLE = 10_000  # about the work of `ip` on a small network
+_OPAQUE_WORK = 250_000
 _FINALISTS = 3
 _EVOLUTION_WORK, _EVOLUTION_CANDIDATES = 100_000, 15_000
 
@@ -91,7 +92,7 @@ def _any_moves(relaxation: Relaxation) -> None:
     if point is not optimum:
         search.report("exchanging positions", 0.5)
         starts = (point, relaxation.solve(rounded.box, rounded, rough=True))
-        extra = _EVOLUTION_WORK if search.objective.outputs else 0  # `ip` is no yardstick there
+        extra = _OPAQUE_WORK if search.objective.outputs else 0  # `ip` is no yardstick there
         point = exchange(relaxation, _best_of(starts), _TIMES_IP * baseline + extra - trials.work)
         if point.score.violation_pu > optimum.score.violation_pu == 0:
             point = exchange(relaxation, point, _TIMES_IP * baseline)  # feasibility comes first
