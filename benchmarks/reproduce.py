@@ -40,7 +40,7 @@ def _vlachogiannis(problem: str, *printed: str) -> Experiment:
 
 def _bhattacharyya(case: str, *printed: int) -> Experiment:
     columns = dict(zip(("ga", "de", "pso", "fuzzy-pso"), map("{:,}".format, printed), strict=True))
-    return Experiment(f"bhattacharyya-{case}", columns, UNSTATED_TRIALS, (6, 8, 10, 20), 500)
+    return Experiment(f"bhattacharyya-{case}", columns, 1, (6, 8, 10, 20), 500)
 
 
 GUO = "guo2006-ieee30"
@@ -68,7 +68,7 @@ PAPERS = {
         Experiment("lenin2018-csabc-ieee30", {"csabc": "4.1284"}, UNSTATED_TRIALS, (50,), 300),
         Experiment("lenin2018-csabc-ieee118", {"csabc": "112.24 (114.68)"}, 50, (50,), 300),
     ],
-    "bhattacharyya": [  # Table 1, which is the best of Table 2's four population sizes
+    "bhattacharyya": [  # Table 1, which is the best of Table 2: a run at each of four sizes
         _bhattacharyya("ieee14", 6_949_300, 6_947_000, 6_947_700, 6_946_800),
         _bhattacharyya("ieee30", 3_589_900, 3_587_700, 3_602_900, 3_586_100),
         _bhattacharyya("ieee57", 13_086_000, 13_070_000, 13_164_000, 13_033_000),

@@ -71,7 +71,7 @@ def stability(options: argparse.Namespace) -> Iterator[list[str]]:
     yield ["Case", "Objective", "`auto`", "Best run of any other", "By"]
     for case in ("ieee30", "ieee118"):
         for objective in ("stability", "l-index"):
-            found = study(options, case, ALGORITHMS, 5, objective=objective)
+            found = study(options, case, ALGORITHMS, 3, objective=objective)
             rival = min((s for s in found.summaries if s.best is not None), key=lambda s: s.best)
             values = found.problems[0].reference_value, rival.best
             yield [case, objective, *(f"{abs(v):.6f}" for v in values), f"`{rival.algorithm}`"]
