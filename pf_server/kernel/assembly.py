@@ -8,6 +8,7 @@ from pf_server.kernel import layout
 from pf_server.kernel.jit import inline, step
 from pf_server.kernel.lanes import (
     Lanes,
+    Mask,
     Pair,
     gather,
     larger,
@@ -95,25 +96,33 @@ def set_branches(plan: Plan, state: State, population: np.ndarray) -> None:
 
 
 @step
-def set_voltages(plan: Plan, state: State, population: np.ndarray, job: Job) -> None:
-    """Start from the job's voltages, with each lane's set-points at the generator buses."""
-    for i in range(len(plan.buses)):
-        store_pair(state.voltage, i, (job.start[i, 0], job.start[i, 1]))
+def set_generators(plan: Plan, state: State, population: np.ndarray, job: Job) -> None:
     for g in range(len(plan.generators)):
         unit, limit = plan.generators[g], job.start_limit[g]
-        setpoint = gather(population, state.offsets, g)
-        store(state.setpoint, g, setpoint)
+        held_q = (unit.q_max if limit > 0 else unit.q_min) + unit.load_q if limit else 0.0
+        store(state.setpoint, g, gather(population, state.offsets, g))
         store_pair(state.limit, g, (limit, 0.0))
-        if limit:
-            store_pair(
-                state.held, g, (1.0, (unit.q_max if limit > 0 else unit.q_min) + unit.load_q)
-            )
-            continue
-        store_pair(state.held, g, (0.0, 0.0))
-        e, f = job.start[unit.bus, 0], job.start[unit.bus, 1]
-        scale = setpoint * (1.0 / math.sqrt(e * e + f * f))
-        store_pair(state.voltage, unit.bus, (scale * e, scale * f))
+        store_pair(state.held, g, (abs(limit), held_q))
     store_pair(state.held, len(plan.generators), (1.0, 0.0))
+
+
+@step
+def start_voltages(plan: Plan, state: State, job: Job, lanes: Mask) -> None:
+    """Put some lanes at the job's voltages, with their own set-points at the generator buses."""
+    for i in range(len(plan.buses)):
+        _replace(state.voltage, i, lanes, (splat(job.start[i, 0]), splat(job.start[i, 1])))
+    for g in range(len(plan.generators)):
+        if not job.start_limit[g]:
+            i = plan.generators[g].bus
+            e, f = job.start[i, 0], job.start[i, 1]
+            scale = load(state.setpoint, g) * (1.0 / math.sqrt(e * e + f * f))
+            _replace(state.voltage, i, lanes, (scale * e, scale * f))
+
+
+@inline
+def _replace(array: np.ndarray, i: int, lanes: Mask, value: Pair) -> None:
+    old = load_pair(array, i)
+    store_pair(array, i, (where(lanes, value[0], old[0]), where(lanes, value[1], old[1])))
 
 
 @inline

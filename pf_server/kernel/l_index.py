@@ -38,10 +38,10 @@ def largest_l_index(plan: Plan, state: State, lu: Factors) -> Lanes:
         store_pair(lu.step, i, injected_current(plan, state, i))
         g, b = load_pair(state.diagonal, i)
         is_load = splat(plan.buses[i].is_load > 0.0)
-        size = eliminate_row(plan.pattern, lu, i, (g, -b, b, g), (is_load, is_load), False)
+        size = eliminate_row(plan.pattern, lu, i, (g, -b, b, g), (is_load, is_load))
         sound &= size * plan.buses[i].strength < DOUBLE_GROWTH
     worst = splat(0.0)
     for i in range(len(plan.buses) - 1, -1, -1):
-        x = substitute_back(plan.pattern, lu, i)
+        x = substitute_back(plan.pattern, lu.blocks, lu.step, i)
         worst = larger(worst, squared(x) / squared(load_pair(state.voltage, i)))
     return where(sound, sqrt(worst), np.nan)

@@ -227,6 +227,27 @@ def _loader(count: int) -> Any:
     return intrinsic(load)
 
 
+@intrinsic
+def factor_block(typing: Any, array: Any, index: Any) -> Any:
+    """As `load_block`; but an array of shape (blocks, 4) holds scalars, the same in all lanes."""
+    vector = _Vector(array.dtype)
+    result = types.UniTuple(vector, 4)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if array.ndim == 1:
+            parts = [
+                builder.load(p, align=32) for p in _pointers(context, builder, array, values, 4)
+            ]
+        else:
+            data = context.make_array(array)(context, builder, values[0]).data
+            first = builder.gep(data, [builder.mul(values[1], values[1].type(4))])
+            scalars = [builder.load(builder.gep(first, [_I32(k)])) for k in range(4)]
+            parts = [_convert(context, builder, x, array.dtype, vector) for x in scalars]
+        return context.make_tuple(builder, result, parts)
+
+    return result(array, types.intp), emit
+
+
 def _storer(count: int) -> Any:
     def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -12,6 +12,7 @@ DIVERGED = evaluator_pb2.STATUS_DIVERGED
 NOT_FINITE = evaluator_pb2.STATUS_NOT_FINITE
 OUT_OF_BOUNDS = evaluator_pb2.STATUS_OUT_OF_BOUNDS
 DOUBTFUL = -1  # not converged, but more precision or pivoting might help
+MISLED = -2  # not converged after the shared steps, which may be to blame
 
 KRYLOV_STEPS = 48
 
@@ -115,15 +116,21 @@ class State(NamedTuple):
     figures: np.ndarray
 
 
+class Triangles(NamedTuple):
+    """Block LU factors: per lane, or of shape (blocks, 4) if all lanes share them."""
+
+    lower: np.ndarray
+    inverse: np.ndarray  # of the pivots
+    upper: np.ndarray  # scaled to a unit diagonal
+
+
 class Factors(NamedTuple):
-    """Block LU factors in one precision. U has a unit diagonal."""
+    """A factorisation in one precision, and the room to make it."""
 
     voltage: np.ndarray  # a copy of `State.voltage` in this precision
     step: np.ndarray  # per bus: the right-hand side, then the solution
     row: np.ndarray  # all zero between rows
-    upper: np.ndarray
-    lower: np.ndarray  # L and the inverse pivots, kept only for repeated solves
-    inverse: np.ndarray
+    blocks: Triangles
 
 
 class Krylov(NamedTuple):
@@ -148,6 +155,8 @@ class Job(NamedTuple):
     start: np.ndarray  # per bus: e, f
     start_limit: np.ndarray  # per generator: -1, 0 or 1
     modal_buses: np.ndarray  # those that can be PQ; empty if no eigenvalue is wanted
+    shared: Triangles  # the Jacobian's at `start`, in single precision
+    shared_steps: int = 0  # taken with those before any candidate's own
     double_precision: bool = False  # of the Newton steps
     enforce_limits: bool = False
     l_index: bool = False
@@ -201,8 +210,9 @@ def new_workspace(plan: Plan) -> Workspace:
 def _factors(pattern: Pattern, dtype: type) -> Factors:
     rows, blocks = pattern.rows, len(pattern.upper)
     longest = (rows["upper1"] - rows["upper0"] + rows["lower1"] - rows["lower0"]).max() + 1
-    shapes = (len(rows), 2), (len(rows), 2), (longest, 4), (blocks, 4), (blocks, 4), (len(rows), 4)
-    return Factors(*(_lanes(count, parts, dtype) for count, parts in shapes))
+    triangles = Triangles(*(_lanes(count, 4, dtype) for count in (blocks, len(rows), blocks)))
+    voltage, step = (_lanes(len(rows), 2, dtype) for _ in range(2))
+    return Factors(voltage, step, _lanes(longest, 4, dtype), triangles)
 
 
 def _lanes(count: int, parts: int = 1, dtype: type = np.float64) -> np.ndarray:

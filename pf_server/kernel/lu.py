@@ -1,8 +1,8 @@
 """Block LU with static pivots, row by row.
 
 A caller puts row i of its matrix into `Factors.row`, which stays in the fastest cache, and
-`eliminate_row` reduces it at once, together with the right-hand side. So the matrix is never
-stored, and L is stored only for a caller that will solve again.
+`eliminate_row` reduces it at once, together with the right-hand side. So the matrix itself is
+never stored.
 """
 
 import numpy as np
@@ -14,18 +14,19 @@ from pf_server.kernel.lanes import (
     Lanes,
     Mask,
     Pair,
+    factor_block,
     load_block,
     load_pair,
     store_block,
     store_pair,
     where,
 )
-from pf_server.kernel.layout import Factors, Pattern
+from pf_server.kernel.layout import Factors, Pattern, Triangles
 
 
 @inline
 def eliminate_row(
-    pattern: Pattern, lu: Factors, i: int, diagonal: Block, free: tuple[Mask, Mask], keep: bool
+    pattern: Pattern, lu: Factors, i: int, diagonal: Block, free: tuple[Mask, Mask]
 ) -> Lanes:
     """Reduce row i, and return the size of its inverse pivot.
 
@@ -40,43 +41,41 @@ def eliminate_row(
         k = pattern.lower[m]
         block = _take(lu.row, slot)
         slot += np.uint32(1)
-        if keep:
-            store_block(lu.lower, m, block)
+        store_block(lu.blocks.lower, m, block)
         rest = minus_apply(rest, block, load_pair(lu.step, k))
         for u in range(pattern.rows[k].upper0, pattern.rows[k].upper1):
             target = pattern.target[t]
             t += np.uint64(1)
-            update = minus_product(load_block(lu.row, target), block, load_block(lu.upper, u))
+            update = minus_product(
+                load_block(lu.row, target), block, load_block(lu.blocks.upper, u)
+            )
             store_block(lu.row, target, update)
     inverse = _invert(block_sum(diagonal, _take(lu.row, 0)), free)
-    if keep:
-        store_block(lu.inverse, i, inverse)
+    store_block(lu.blocks.inverse, i, inverse)
     store_pair(lu.step, i, apply(inverse, rest))
     for u in range(row.upper0, row.upper1):
-        store_block(lu.upper, u, product(inverse, _take(lu.row, 1 + u - row.upper0)))
+        store_block(lu.blocks.upper, u, product(inverse, _take(lu.row, 1 + u - row.upper0)))
     return abs(inverse[0]) + abs(inverse[1]) + abs(inverse[3])
 
 
-@inline
-def substitute_back(pattern: Pattern, lu: Factors, i: int) -> Pair:
-    """The unknowns of row i, once all later rows have theirs."""
-    x = load_pair(lu.step, i)
-    for u in range(pattern.rows[i].upper0, pattern.rows[i].upper1):
-        x = minus_apply(x, load_block(lu.upper, u), load_pair(lu.step, pattern.upper[u]))
-    store_pair(lu.step, i, x)
-    return x
-
-
 @step
-def solve_again(pattern: Pattern, lu: Factors) -> None:
-    """Replace the right-hand side in `lu.step` by the solution, with factors that were kept."""
+def substitute_forward(pattern: Pattern, lu: Triangles, x: np.ndarray) -> None:
+    """Do to a new right-hand side what the elimination did to the first."""
     for i in range(len(pattern.rows)):
-        rest = load_pair(lu.step, i)
+        rest = load_pair(x, i)
         for m in range(pattern.rows[i].lower0, pattern.rows[i].lower1):
-            rest = minus_apply(rest, load_block(lu.lower, m), load_pair(lu.step, pattern.lower[m]))
-        store_pair(lu.step, i, apply(load_block(lu.inverse, i), rest))
-    for i in range(len(pattern.rows) - 1, -1, -1):
-        substitute_back(pattern, lu, i)
+            rest = minus_apply(rest, factor_block(lu.lower, m), load_pair(x, pattern.lower[m]))
+        store_pair(x, i, apply(factor_block(lu.inverse, i), rest))
+
+
+@inline
+def substitute_back(pattern: Pattern, lu: Triangles, x: np.ndarray, i: int) -> Pair:
+    """The unknowns of row i, once all later rows have theirs."""
+    rest = load_pair(x, i)
+    for u in range(pattern.rows[i].upper0, pattern.rows[i].upper1):
+        rest = minus_apply(rest, factor_block(lu.upper, u), load_pair(x, pattern.upper[u]))
+    store_pair(x, i, rest)
+    return rest
 
 
 @inline

@@ -22,7 +22,7 @@ from pf_server.kernel.lanes import (
     where,
 )
 from pf_server.kernel.layout import KRYLOV_STEPS, Factors, Krylov, Plan, State
-from pf_server.kernel.lu import solve_again
+from pf_server.kernel.lu import substitute_back, substitute_forward
 from pf_server.kernel.newton import DOUBLE_GROWTH, factorise
 from pf_server.kernel.ritz import at, dominant_ritz_pair
 
@@ -37,7 +37,7 @@ def critical_eigenvalue(
 ) -> Lanes:
     """NaN in a lane that is left open: its pivots failed, or its mode is complex or slow."""
     result = splat(np.nan)
-    active &= factorise(plan, state, lu, True) < DOUBLE_GROWTH
+    active &= factorise(plan, state, lu) < DOUBLE_GROWTH
     _start(plan, state, krylov, buses)
     for k in range(1, KRYLOV_STEPS + 1):
         if not anywhere(active):
@@ -76,7 +76,9 @@ def _apply_inverse(plan: Plan, lu: Factors, krylov: Krylov, buses: np.ndarray, k
         store_pair(lu.step, i, (0.0, 0.0))
     for m in range(size):
         store(lu.step, 2 * buses[m] + 1, load(krylov.basis, (k - 1) * size + m))
-    solve_again(plan.pattern, lu)
+    substitute_forward(plan.pattern, lu.blocks, lu.step)
+    for i in range(len(plan.buses) - 1, -1, -1):
+        substitute_back(plan.pattern, lu.blocks, lu.step, i)
     for m in range(size):
         change = load(lu.step, 2 * buses[m] + 1) * load(krylov.magnitude, m)
         store(krylov.basis, k * size + m, change)

@@ -26,11 +26,13 @@ from pf_server.kernel.lanes import (
     store_pair,
     where,
 )
-from pf_server.kernel.layout import Factors, Plan, State
-from pf_server.kernel.lu import add_to_row, eliminate_row, substitute_back
+from pf_server.kernel.layout import Factors, Job, Plan, State, Triangles
+from pf_server.kernel.lu import add_to_row, eliminate_row, substitute_back, substitute_forward
 
 TOLERANCE_PU = 1e-8
-MAX_ITERATIONS = 20
+MAX_FACTORISATIONS = 20
+LONG_STEP = 4.0  # radians; after a longer shared step a lane is better off starting afresh
+SLOWEST_REUSE = 0.25  # old factors must cut the mismatch to this share at each step
 MAX_SETBACKS = 3  # iterations that fail to lower the mismatch, before a lane gives up
 HOPELESS_PU = 1e12
 NEARLY_PU = 1e-3  # a lane that came this close and then failed deserves a second try
@@ -41,26 +43,55 @@ DOUBLE_GROWTH = 1e10
 LATER_GROWTH = 100  # times more after the first step: a diverging lane passes singular points
 
 
+@inline
+def approach(plan: Plan, state: State, x: np.ndarray, job: Job, active: Mask) -> Mask:
+    """The first steps, with factors that all candidates share.
+
+    Gives the lanes that are too far from the shared point for that. They must start afresh.
+    """
+    far = splat(False)
+    for _ in range(job.shared_steps):
+        active &= ~far & (mismatch(plan, state, x)[1] > plan.summed_tolerance)
+        if not anywhere(active):
+            break
+        substitute_forward(plan.pattern, job.shared, x)
+        far |= active & ~(advance(plan, state, job.shared, x, active) < LONG_STEP)
+    return far
+
+
 @step
 def newton(plan: Plan, state: State, lu: Factors, active: Mask) -> Lanes:
-    """Iterate the active lanes, and give their status. The others keep their voltages."""
+    """Iterate the active lanes, and give their status. The others keep their voltages.
+
+    A lane that looks two steps from the end goes on with the factors that it has. The others wait
+    and then get new ones, so each lane's steps follow from its own values alone.
+    """
     converged = doubtful = splat(False)
-    best, setbacks = splat(np.inf), splat(0.0)
+    moved, factorisations = active, 0
+    best, previous, setbacks = splat(np.inf), splat(0.0), splat(0.0)
     allowed_growth = SINGLE_GROWTH if lu.step.itemsize == 4 else DOUBLE_GROWTH
-    for iteration in range(MAX_ITERATIONS + 1):
-        worst, summed = mismatch(plan, state, lu)
-        converged |= active & (worst <= TOLERANCE_PU) & (summed <= plan.summed_tolerance)
-        setbacks += where(summed < best, 0.0, 1.0)
+    while True:
+        worst, summed = mismatch(plan, state, lu.step)
+        to_go = larger(worst * (1 / TOLERANCE_PU), summed * (1 / plan.summed_tolerance))
+        converged |= active & (to_go <= 1.0)
+        setbacks += where(moved & ~(summed < best), 1.0, 0.0)
         best = where(active, smaller(summed, best), best)
         active &= ~converged & (setbacks < MAX_SETBACKS) & (summed < HOPELESS_PU)
-        if iteration == MAX_ITERATIONS or not anywhere(active):
+        rate = summed / previous
+        moved &= active & (rate < SLOWEST_REUSE) & (to_go * rate * rate <= 1.0)
+        previous = summed
+        if anywhere(moved):
+            substitute_forward(plan.pattern, lu.blocks, lu.step)
+        elif anywhere(active) and factorisations < MAX_FACTORISATIONS:
+            growth = factorise(plan, state, lu)
+            doubtful |= active & (setbacks == 0.0) & ~(growth < allowed_growth)
+            if not factorisations:
+                store(state.figures, layout.GROWTH, growth)
+                allowed_growth *= LATER_GROWTH
+            moved, factorisations = active, factorisations + 1
+        else:
             break
-        growth = factorise(plan, state, lu, False)
-        doubtful |= active & (setbacks == 0.0) & ~(growth < allowed_growth)
-        if iteration == 0:
-            store(state.figures, layout.GROWTH, growth)
-            allowed_growth *= LATER_GROWTH
-        advance(plan, state, lu, active)
+        advance(plan, state, lu.blocks, lu.step, moved)
     failure = where(doubtful | (best < NEARLY_PU), layout.DOUBTFUL, layout.DIVERGED)
     return where(converged, layout.CONVERGED, failure)
 
@@ -80,8 +111,8 @@ def injected_current(plan: Plan, state: State, i: int) -> Pair:
 
 
 @step
-def mismatch(plan: Plan, state: State, lu: Factors) -> tuple[Lanes, Lanes]:
-    """Put ΔP and ΔQ into `lu.step`; give the largest and the sum of their sizes.
+def mismatch(plan: Plan, state: State, x: np.ndarray) -> tuple[Lanes, Lanes]:
+    """Put ΔP and ΔQ into x; give the largest and the sum of their sizes.
 
     The sum bounds the error of a flow, which gathers the mismatches of all buses behind it.
     """
@@ -92,8 +123,7 @@ def mismatch(plan: Plan, state: State, lu: Factors) -> tuple[Lanes, Lanes]:
         is_pq, held_q = load_pair(state.held, bus.generator)
         dp, dq = (bus.p - p) * bus.free_angle, (bus.q + held_q - q) * is_pq
         store_pair(state.injection, bus.generator, (p, q))
-        store_pair(lu.step, i, (dp, dq))
-        store_pair(lu.voltage, i, v)
+        store_pair(x, i, (dp, dq))
         worst = larger(worst, larger(abs(dp), abs(dq)))
         summed += abs(dp) + abs(dq)
         injected += p
@@ -102,12 +132,14 @@ def mismatch(plan: Plan, state: State, lu: Factors) -> tuple[Lanes, Lanes]:
 
 
 @step
-def factorise(plan: Plan, state: State, lu: Factors, keep: bool) -> Lanes:
+def factorise(plan: Plan, state: State, lu: Factors) -> Lanes:
     """Form and reduce the Jacobian, with `lu.step` as right-hand side. Gives the pivot growth.
 
     With p + jq = V_i conj(Y_ij V_j), the block for bus j is [[q, p], [-p, q]].
     """
     x = lu.step
+    for i in range(len(plan.buses)):
+        store_pair(lu.voltage, i, load_pair(state.voltage, i))
     growth = poison = like(x, 0.0)
     for i in range(len(plan.buses)):
         bus, row, v = plan.buses[i], plan.pattern.rows[i], load_pair(lu.voltage, i)
@@ -131,21 +163,27 @@ def factorise(plan: Plan, state: State, lu: Factors, keep: bool) -> Lanes:
         diagonal = (-q_sum, p_sum + twice * g, p_sum, q_sum - twice * b)
         is_pq = like(x, load(state.held, 2 * bus.generator)) > 0.0
         free = (like(x, bus.free_angle) > 0.0, is_pq)
-        size = eliminate_row(plan.pattern, lu, i, diagonal, free, keep)
+        size = eliminate_row(plan.pattern, lu, i, diagonal, free)
         growth, poison = larger(growth, size * bus.strength), poison + (size - size)
     return splat(growth + poison)
 
 
 @step
-def advance(plan: Plan, state: State, lu: Factors, active: Mask) -> None:
-    """Finish the solve and take the step. Cayley's form turns by Δθ - Δθ³/12 and keeps |V|."""
+def advance(plan: Plan, state: State, lu: Triangles, x: np.ndarray, active: Mask) -> Lanes:
+    """Finish the solve, take the step and give its largest part.
+
+    Cayley's form turns a voltage by Δθ - Δθ³/12 and keeps its magnitude.
+    """
+    length = like(x, 0.0)
     for i in range(len(plan.buses) - 1, -1, -1):
-        x = substitute_back(plan.pattern, lu, i)
-        angle, stretch = splat(where(active, x[0], 0.0)), splat(where(active, x[1], 0.0))
+        change = substitute_back(plan.pattern, lu, x, i)
+        angle, stretch = splat(where(active, change[0], 0.0)), splat(where(active, change[1], 0.0))
+        length = larger(length, larger(abs(change[0]), abs(change[1])))
         quarter = 0.25 * angle * angle
         scale = (1.0 + stretch) / (1.0 + quarter)
         turn = ((1.0 - quarter) * scale, angle * scale)
         store_pair(state.voltage, i, times(turn, load_pair(state.voltage, i)))
+    return splat(length)
 
 
 @inline

@@ -23,7 +23,7 @@ class Ordering:
 
 
 def order_buses(count: int, source: np.ndarray, sink: np.ndarray, max_fill: int) -> Ordering:
-    order, later = _minimum_degree(count, source, sink, max_fill)
+    order, later = _depth_first(_minimum_degree(count, source, sink, max_fill))
     rank = np.argsort(order)
     degree = np.array([len(buses) for buses in later])
     row = np.repeat(np.arange(count), degree)
@@ -62,8 +62,8 @@ def ranges(row: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _minimum_degree(
     count: int, source: np.ndarray, sink: np.ndarray, max_fill: int
-) -> tuple[np.ndarray, list[set[int]]]:
-    """Tinney's scheme 2: the order, and each bus's neighbours at the time that it goes."""
+) -> dict[int, set[int]]:
+    """Tinney's scheme 2: the buses in order, each with its neighbours at the time that it goes."""
     neighbours: list[set[int]] = [set() for _ in range(count)]
     for i, j in zip(source.tolist(), sink.tolist(), strict=True):
         if i != j:
@@ -88,4 +88,18 @@ def _minimum_degree(
             near |= clique
             near -= {bus, other}
             heapq.heappush(queue, (len(near), other))
-    return np.array(list(gone)), list(gone.values())
+    return gone
+
+
+def _depth_first(later: dict[int, set[int]]) -> tuple[np.ndarray, list[set[int]]]:
+    """The same elimination tree in postorder: no more fill, and the rows used are still cached."""
+    rank = {bus: k for k, bus in enumerate(later)}
+    children: dict[int | None, list[int]] = {}
+    for bus, near in later.items():
+        children.setdefault(min(near, key=rank.__getitem__, default=None), []).append(bus)
+    order, waiting = [], children[None]
+    while waiting:
+        order.append(waiting.pop())
+        waiting += children.get(order[-1], ())
+    order.reverse()
+    return np.array(order), [later[bus] for bus in order]

@@ -6,7 +6,13 @@ import numpy as np
 
 from pf_server.kernel import layout
 from pf_server.kernel.algebra import squared
-from pf_server.kernel.assembly import check_settings, set_branches, set_shunts, set_voltages
+from pf_server.kernel.assembly import (
+    check_settings,
+    set_branches,
+    set_generators,
+    set_shunts,
+    start_voltages,
+)
 from pf_server.kernel.jit import entry, inline, step
 from pf_server.kernel.l_index import largest_l_index
 from pf_server.kernel.lanes import (
@@ -25,7 +31,7 @@ from pf_server.kernel.lanes import (
 from pf_server.kernel.layout import CONVERGED, Job, Plan, Results, State, Workspace
 from pf_server.kernel.measures import loss_sensitivity, measure
 from pf_server.kernel.modal import critical_eigenvalue
-from pf_server.kernel.newton import newton
+from pf_server.kernel.newton import approach, newton
 from pf_server.kernel.reactive import MAX_ROUNDS, switch_at_limits
 
 
@@ -50,7 +56,7 @@ def run(
         status = check_settings(plan, state, population)
         set_shunts(plan, state, population)
         set_branches(plan, state, population)
-        set_voltages(plan, state, population, job)
+        set_generators(plan, state, population, job)
         status = _solve(plan, work, job, status)
         measure(plan, state)
         _measure_stability(plan, work, job, status == CONVERGED)
@@ -65,12 +71,18 @@ def run(
 def _solve(plan: Plan, work: Workspace, job: Job, status: Lanes) -> Lanes:
     """Newton's method, and again in each lane in which a unit met or left a reactive limit."""
     pending = status == CONVERGED
+    start_voltages(plan, work.state, job, splat(True))
+    far = approach(plan, work.state, work.single.step, job, pending)
+    if anywhere(far):
+        start_voltages(plan, work.state, job, far)
+    guided = ~far & splat(job.shared_steps > 0)
     for _ in range(MAX_ROUNDS):
         if job.double_precision:
             outcome = newton(plan, work.state, work.double, pending)
         else:
             outcome = newton(plan, work.state, work.single, pending)
-        status = where(pending, outcome, status)
+        outcome = where(guided & ~(outcome == CONVERGED), layout.MISLED, outcome)
+        status, guided = where(pending, outcome, status), splat(False)
         if not job.enforce_limits:
             return status
         pending = switch_at_limits(plan, work.state, pending & (outcome == CONVERGED))

@@ -72,12 +72,30 @@ class _Flows:
         self.results = self._new_results(len(rows), wanted.voltages)
 
     def solve(self) -> Results:
-        plan, wanted = self.plan, self.wanted
-        effort = 1 + 3 * wanted.eigenvalue + wanted.l_index + wanted.enforce_limits
-        cost_us = effort * (0.025 * len(plan.buses) + 0.002 * len(plan.pattern.target))
-        widest = self.prepared.secure.plan
-        self.solver.workers.share(self._slice, widest, len(self.lines), cost_us, self.solver.active)
+        figures = self._run(self.job, self.results).figures
+        status = figures[layout.STATUS]
+        if status.min(initial=0) < 0:
+            for failure, double in ((layout.MISLED, False), (layout.DOUBTFUL, True)):
+                flows = np.flatnonzero(status == failure)
+                self._adopt(flows, self._again(flows, self.job, double, self.wanted.voltages))
+            for flow in np.flatnonzero(status == layout.DOUBTFUL).tolist():
+                self._pivot(flow)
+        if self.wanted.eigenvalue or self.wanted.l_index:
+            left_open = np.isnan(figures[[layout.EIGENVALUE, layout.L_INDEX]]).any(axis=0)
+            for flow in np.flatnonzero(left_open & (status == layout.CONVERGED)).tolist():
+                self._fill_in(flow, self._again([flow], self.job))
         return self.results
+
+    def _run(self, job: layout.Job, results: Results) -> Results:
+        plan, wanted, solver = self.plan, self.wanted, self.solver
+
+        def task(work: Workspace, start: int, stop: int) -> None:
+            run(plan, work, self.population, job, results, start, stop)
+
+        effort = 1 + 3 * wanted.eigenvalue + wanted.l_index + wanted.enforce_limits
+        cost_us = effort * (0.015 * len(plan.buses) + 0.002 * len(plan.pattern.target))
+        solver.workers.share(task, self.prepared.secure.plan, len(job.rows), cost_us, solver.active)
+        return results
 
     def _new_results(self, count: int, voltages: bool) -> Results:
         buses, units, wanted = len(self.plan.buses), len(self.plan.generators), self.wanted
@@ -89,41 +107,26 @@ class _Flows:
             held=units * wanted.enforce_limits,
         )
 
-    def _slice(self, work: Workspace, start: int, stop: int) -> None:
-        run(self.plan, work, self.population, self.job, self.results, start, stop)
-        figures = self.results.figures[:, start:stop]
-        status = figures[layout.STATUS]
-        if status.min() == layout.DOUBTFUL:
-            flows = start + np.flatnonzero(status == layout.DOUBTFUL)
-            self._adopt(flows, self._in_double(work, flows, self.job))
-            for k in np.flatnonzero(status == layout.DOUBTFUL).tolist():
-                self._pivot(work, start + k)
-        if self.wanted.eigenvalue or self.wanted.l_index:
-            left_open = np.isnan(figures[[layout.EIGENVALUE, layout.L_INDEX]]).any(axis=0)
-            for k in np.flatnonzero(left_open & (status == layout.CONVERGED)).tolist():
-                self._fill_in(start + k, self._in_double(work, [start + k], self.job))
-
-    def _in_double(self, work: Workspace, flows: Any, job: layout.Job) -> Results:
-        """Some flows again, in double precision and with their voltages."""
-        job = job._replace(rows=job.rows[flows], outages=job.outages[flows], double_precision=True)
-        again = self._new_results(len(flows), True)
-        run(self.plan, work, self.population, job, again, 0, len(flows))
-        return again
+    def _again(
+        self, flows: Any, job: layout.Job, double: bool = True, voltages: bool = True
+    ) -> Results:
+        """Some of the flows, by Newton's method alone."""
+        job = job._replace(rows=job.rows[flows], outages=job.outages[flows])
+        job = job._replace(shared_steps=0, double_precision=double)
+        return self._run(job, self._new_results(len(flows), voltages))
 
     def _adopt(self, flows: Any, again: Results) -> None:
         self.results.figures[:, flows] = again.figures
         for matrix, rows in zip(self.results[1:], again[1:], strict=True):
             matrix[flows] = rows[:, : matrix.shape[1]]
 
-    def _pivot(self, work: Workspace, flow: int) -> None:
+    def _pivot(self, flow: int) -> None:
         """SuperLU finds the voltages; the kernel still gives the figures and the verdict."""
         settings, circuit = self._candidate(flow)
         found = second_try.solve(self.prepared, circuit, settings, self.job.enforce_limits)
         if found is not None:
             start = as_pairs(found[0][self.prepared.order])
-            again = self._in_double(
-                work, [flow], self.job._replace(start=start, start_limit=found[1])
-            )
+            again = self._again([flow], self.job._replace(start=start, start_limit=found[1]))
             self._adopt([flow], again)
             self._fill_in(flow, again)
         if self.results.figures[layout.STATUS, flow] != layout.CONVERGED:

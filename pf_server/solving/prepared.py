@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pf_server.kernel import layout
+from pf_server.kernel.lanes import WIDTH
 from pf_server.kernel.newton import SINGLE_GROWTH
 from pf_server.kernel.ordering import order_buses
 from pf_server.kernel.plan import LaidOut, lay_out
@@ -13,6 +14,8 @@ from pf_server.model import pivoting
 from pf_server.model.circuit import Circuit
 from pf_server.model.control import TAP, VOLTAGE
 from pf_server.model.problem import Problem
+
+SHARED_STEPS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +37,9 @@ def prepare(problem: Problem, max_fill: int) -> Prepared:
     secure = lay_out(problem, ordering, outages=True) if problem.outages.line.size else base
     start, none = _start(problem), np.empty(0, np.int64)
     no_limits = np.zeros(len(grid.plants.node))
-    job = layout.Job(none, none, as_pairs(start[ordering.order]), no_limits, none)
-    job = job._replace(double_precision=_needs_double(problem, base.plan, job))
+    no_factors = layout.Triangles(*np.empty((3, 0, 4), np.float32))
+    job = layout.Job(none, none, as_pairs(start[ordering.order]), no_limits, none, no_factors)
+    job = _tried_out(problem, base.plan, job)
     load, free = (np.flatnonzero(base.plan.buses[key]) for key in ("is_load", "free_angle"))
     return Prepared(problem, ordering.order, base, secure, start, job, load, free)
 
@@ -77,9 +81,12 @@ def _start(problem: Problem) -> np.ndarray:
     return pivoting.dc_voltages(grid)
 
 
-def _needs_double(problem: Problem, plan: layout.Plan, job: layout.Job) -> bool:
-    """Try single precision from a start that is a little off."""
-    results, one = layout.new_results(1), np.zeros(1, np.int64)
+def _tried_out(problem: Problem, plan: layout.Plan, job: layout.Job) -> layout.Job:
+    """Solve from a start that is a little off: is single precision enough, and with what factors?"""
+    results, one, work = layout.new_results(1), np.zeros(1, np.int64), layout.new_workspace(plan)
     trial = job._replace(rows=one, outages=one - 1, start=job.start * 1.0001)
-    run(plan, layout.new_workspace(plan), as_population(problem.present), trial, results, 0, 1)
-    return not results.figures[layout.GROWTH, 0] < SINGLE_GROWTH / 4
+    run(plan, work, as_population(problem.present), trial, results, 0, 1)
+    if not results.figures[layout.GROWTH, 0] < SINGLE_GROWTH / 4:
+        return job._replace(double_precision=True)
+    first_lane = (blocks[::WIDTH].reshape(-1, 4).copy() for blocks in work.single.blocks)
+    return job._replace(shared=layout.Triangles(*first_lane), shared_steps=SHARED_STEPS)
