@@ -79,16 +79,20 @@ _EMPTY = dict.fromkeys(Batch.__dataclass_fields__, np.empty(0)) | {
     "status": np.empty(0, np.int32),
     "feasible": np.empty(0, bool),
 }
+_NAMES = {evaluator_pb2.EvaluateResponse.DESCRIPTOR.fields_by_name[name]: name for name in _EMPTY}
 
 
 def read_batch(replies: Sequence[evaluator_pb2.EvaluateResponse]) -> Batch:
     """Join the replies to consecutive parts of one population."""
-    parts: dict[str, list[np.ndarray]] = {}
-    for reply in replies:
-        for field, values in reply.ListFields():
-            if field.name in _EMPTY:
-                array = np.asarray(values)
-                if field.name in _MATRICES:
-                    array = array.reshape(len(reply.status), -1)
-                parts.setdefault(field.name, []).append(array)
-    return Batch(**_EMPTY | {name: np.concatenate(arrays) for name, arrays in parts.items()})
+    parts = [_arrays(reply) for reply in replies] or [{}]
+    joined = parts[0]
+    if len(parts) > 1:
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in joined}
+    return Batch(**_EMPTY | joined)
+
+
+def _arrays(reply: evaluator_pb2.EvaluateResponse) -> dict[str, np.ndarray]:
+    arrays = {_NAMES[field]: np.asarray(v) for field, v in reply.ListFields() if field in _NAMES}
+    for name in _MATRICES.intersection(arrays):
+        arrays[name] = arrays[name].reshape(len(arrays["status"]), -1)
+    return arrays

@@ -10,9 +10,9 @@ from orpd.v1 import evaluator_pb2 as pb
 
 LANES = 8  # a part fills the kernel's vectors
 STREAMS_PER_REPLICA = 2  # one part travels while another is solved
-MIN_WORK = 40_000  # a smaller part is not worth its round trip
+MIN_WORK = 50_000  # a smaller part is not worth its round trip
 MAX_WORK = 30_000_000  # a larger one is too much to lose, or to wait for at the end
-MAX_BYTES = 1 << 20  # of a request and its reply, so that the first part arrives soon
+MAX_BYTES = 2 << 20  # of a request and its reply, so that the first part arrives soon
 MAX_THREADS = 32  # a larger replica gets no larger parts
 
 _REPLY_BYTES = 128  # per candidate, with no extra output
@@ -42,9 +42,9 @@ def part_size(
 
     threads = min(threads, MAX_THREADS)
     largest = threads * max(LANES, min(MAX_BYTES // size, MAX_WORK // work))
-    streams = STREAMS_PER_REPLICA * replicas
     worthwhile = max(1, candidates * work // (MIN_WORK * threads))
-    parts = max(min(streams, worthwhile), _ceil(candidates, largest))
+    # On one replica a second part costs more in its own round trip than the overlap saves.
+    parts = max(min(replicas, worthwhile), _ceil(candidates, largest))
     if parts > replicas:
         parts = replicas * _ceil(parts, replicas)  # so that all replicas finish together
     return LANES * _ceil(candidates, parts * LANES)

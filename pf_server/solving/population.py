@@ -32,7 +32,7 @@ _FIGURES = {
 @dataclass(frozen=True)
 class Question:
     wanted: Wanted
-    outages: np.ndarray  # indices into the problem's
+    outages: np.ndarray  # different indices into the problem's
     repair: bool = False
     each_outage: bool = False
     outage_eigenvalue: bool = False
@@ -49,11 +49,10 @@ def evaluate(solver: Solver, population: np.ndarray, question: Question) -> tupl
     answer["outage_violation_pu"] = np.where(converged, 0.0, np.inf)
     if question.outages.size:
         _add_outages(solver, population, question, answer)
-    answer["feasible"] = (
-        (answer["max_violation_pu"] <= FEASIBLE_PU)
-        & (results.figures[layout.OFF_POSITION] <= POSITION_TOLERANCE)
-        & (len(set(question.outages.tolist())) == len(problem.outages.line))
-    )
+    placed = results.figures[layout.OFF_POSITION] <= POSITION_TOLERANCE
+    answer["feasible"] = placed & (answer["max_violation_pu"] <= FEASIBLE_PU)
+    if len(question.outages) < len(problem.outages.line):
+        answer["feasible"][:] = False
     if question.repair or wanted.enforce_limits:
         answer["held_settings"] = _with_held(population, results)
     return answer, results

@@ -50,7 +50,7 @@ def as_pairs(voltage: np.ndarray) -> np.ndarray:
 
 def as_population(settings: np.ndarray) -> np.ndarray:
     """The one array type that the kernel is compiled for."""
-    population = np.require(np.atleast_2d(settings), float, ["C", "A"]).view()
+    population = np.ascontiguousarray(settings, float).reshape(-1, settings.shape[-1])
     population.flags.writeable = False
     return population
 
@@ -82,7 +82,7 @@ def _start(problem: Problem) -> np.ndarray:
 
 
 def _tried_out(problem: Problem, plan: layout.Plan, job: layout.Job) -> layout.Job:
-    """Solve from a start that is a little off: is single precision enough, and with what factors?"""
+    """Solve from a start that is a little off, for the precision and the factors to share."""
     results, one, work = layout.new_results(1), np.zeros(1, np.int64), layout.new_workspace(plan)
     trial = job._replace(rows=one, outages=one - 1, start=job.start * 1.0001)
     run(plan, work, as_population(problem.present), trial, results, 0, 1)

@@ -4,11 +4,18 @@
 a tag, a length and the values, so we build those bytes and let protobuf merge them.
 """
 
+import functools
+
 import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
 _LENGTH_DELIMITED = 2
+_DTYPES: dict[int, np.dtype] = {
+    FieldDescriptor.TYPE_DOUBLE: np.dtype("<f8"),
+    FieldDescriptor.TYPE_BOOL: np.dtype(np.uint8),
+    FieldDescriptor.TYPE_ENUM: np.dtype(np.uint8),
+}
 
 
 def put(message: Message, **arrays: np.ndarray) -> None:
@@ -18,16 +25,20 @@ def put(message: Message, **arrays: np.ndarray) -> None:
     """
     parts: list[bytes | memoryview] = []
     for name, array in arrays.items():
-        field = message.DESCRIPTOR.fields_by_name[name]
-        if field.type == FieldDescriptor.TYPE_DOUBLE:
-            values = np.ascontiguousarray(array, "<f8")
-        elif field.type in (FieldDescriptor.TYPE_BOOL, FieldDescriptor.TYPE_ENUM):
-            values = np.ascontiguousarray(array, np.uint8)
+        if packing := _packing(type(message), name, array.size):
+            parts += (packing[0], np.ascontiguousarray(array, packing[1]).ravel().data)
         else:
             getattr(message, name).extend(array.ravel().tolist())
-            continue
-        parts += (header(field.number, values.nbytes), values.ravel().data)
     message.MergeFromString(b"".join(parts))
+
+
+@functools.lru_cache(maxsize=1024)
+def _packing(kind: type[Message], name: str, count: int) -> tuple[bytes, np.dtype] | None:
+    """The header of `count` values, and their type on the wire if that has a fixed size."""
+    field = kind.DESCRIPTOR.fields_by_name[name]
+    if field.type not in _DTYPES:
+        return None
+    return header(field.number, count * _DTYPES[field.type].itemsize), _DTYPES[field.type]
 
 
 def header(field_number: int, length: int) -> bytes:
