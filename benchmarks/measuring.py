@@ -16,14 +16,14 @@ from optimizer_client import Evaluator, connect
 from tests import reference
 
 
-def side_by_side(runs: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
+def side_by_side(
+    runs: Mapping[str, Callable[[], object]], seconds: float, turns: int = 5
+) -> dict[str, float]:
     """The median seconds of each run. They take turns, so that a busy moment hits all alike."""
     times: dict[str, list[float]] = {name: [] for name in runs}
-    for run in runs.values():
-        run()
-    for _ in range(5):
+    for _ in range(turns):
         for name, run in runs.items():
-            turn_ends = time.perf_counter() + seconds / 5
+            turn_ends = time.perf_counter() + seconds / turns
             while (started := time.perf_counter()) < turn_ends:
                 run()
                 times[name].append(time.perf_counter() - started)

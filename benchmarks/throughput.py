@@ -23,7 +23,7 @@ from tests.evaluator.cases import near, uniform
 CASES = ["ieee118", "ieee300", "case1354pegase", "case2869pegase", "case9241pegase"]
 PEERS = ["lightsim2grid", "p3s-cpp", "PYPOWER"]
 DRAWS = {"near": near, "uniform": uniform}
-LARGE, SMALL, ROUNDS = 1024, 50, 3
+LARGE, SMALL, ROUNDS = 1024, 50, 5
 
 
 @dataclass(frozen=True)
@@ -89,10 +89,11 @@ def measure(problem: Problem, name: str, kernel: Solver, draw: str) -> Row:
     rounds = []
     for _ in range(ROUNDS):
         found = {
-            k: s / (SMALL if k == "small" else LARGE) for k, s in side_by_side(ours, 0.2).items()
+            k: s / (SMALL if k == "small" else LARGE)
+            for k, s in side_by_side(ours, 0.1, turns=1).items()
         }
         for peer_name, peer in chosen.items():
-            found[peer_name] = peers.run(peer, sample[:4] if peer_name == "PYPOWER" else sample)[0]
+            found[peer_name] = peers.run(peer, sample[:2] if peer_name == "PYPOWER" else sample)[0]
         rounds.append(found)
     medians = {key: 1e6 * statistics.median(found[key] for found in rounds) for key in rounds[0]}
     return Row(buses, draw, problem.evaluate(population).converged.mean(), medians)
