@@ -5,6 +5,7 @@ a tag, a length and the values, so we build those bytes and let protobuf merge t
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
@@ -25,7 +26,7 @@ def put(message: Message, **arrays: np.ndarray) -> None:
     """
     parts: list[bytes | memoryview] = []
     for name, array in arrays.items():
-        if packing := _packing(type(message), name, array.size):
+        if packing := _packing(message.DESCRIPTOR, name, array.size):
             parts += (packing[0], np.ascontiguousarray(array, packing[1]).ravel().data)
         else:
             getattr(message, name).extend(array.ravel().tolist())
@@ -33,9 +34,9 @@ def put(message: Message, **arrays: np.ndarray) -> None:
 
 
 @functools.lru_cache(maxsize=1024)
-def _packing(kind: type[Message], name: str, count: int) -> tuple[bytes, np.dtype] | None:
+def _packing(kind: Any, name: str, count: int) -> tuple[bytes, np.dtype] | None:
     """The header of `count` values, and their type on the wire if that has a fixed size."""
-    field = kind.DESCRIPTOR.fields_by_name[name]
+    field = kind.fields_by_name[name]
     if field.type not in _DTYPES:
         return None
     return header(field.number, count * _DTYPES[field.type].itemsize), _DTYPES[field.type]
