@@ -56,8 +56,12 @@ class Directory:
         return chosen
 
     def size(self) -> tuple[int, int]:
-        """The replicas that seem to be up, and the most threads that one has."""
-        up = [e for e in self.endpoints if not e.has_failed] or self.endpoints[:1]
+        """The replicas to give parts to, and the most threads that one has.
+
+        One that has failed counts again after its rest, or it might never get another try.
+        """
+        now = time.monotonic()
+        up = [e for e in self.endpoints if e.rests_until <= now] or self.endpoints[:1]
         return sum(e.replicas for e in up), max(e.threads for e in up)
 
     def close(self) -> None:

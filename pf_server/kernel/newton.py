@@ -2,7 +2,8 @@
 
 Voltages are rectangular and the step is polar, (Δθ, ΔV/V), so no sine or cosine is taken. The
 mismatch, which alone decides the result, is always in double precision. The Jacobian only has to
-point the way, and is in single precision unless the network is too ill-conditioned for that.
+point the way. So it is in single precision, unless the network is too ill-conditioned for that, and
+the first and the last steps use factors that are already there.
 """
 
 import numpy as np
@@ -31,7 +32,7 @@ from pf_server.kernel.lu import add_to_row, eliminate_row, substitute_back, subs
 
 TOLERANCE_PU = 1e-8
 MAX_FACTORISATIONS = 20
-LONG_STEP = 4.0  # radians; after a longer shared step a lane is better off starting afresh
+LONG_STEP = 10.0  # radians; after a longer shared step a lane is better off starting afresh
 SLOWEST_REUSE = 0.25  # old factors must cut the mismatch to this share at each step
 MAX_SETBACKS = 3  # iterations that fail to lower the mismatch, before a lane gives up
 HOPELESS_PU = 1e12
