@@ -28,7 +28,7 @@ bench: $(VENV)/with-test $(VENV)/with-bench  ## Measure speed and memory beside 
 	$(BIN)/python -m benchmarks.extras
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.search_speed
-	$(BIN)/python -m benchmarks.replicas ieee118 case1354pegase case2869pegase case9241pegase
+	$(BIN)/python -m benchmarks.replicas ieee118 case1354pegase case2869pegase
 
 bench-optima: $(VENV)/with-test  ## Measure ip and auto on the reference problems
 	$(BIN)/python -m benchmarks.optima

@@ -13,6 +13,11 @@ from pathlib import Path
 import psutil
 
 from optimizer_client import Evaluator, connect
+from optimizer_client.inputs import read_problem
+from pf_server.evaluator import Evaluator as InProcess
+from pf_server.limits import Limits
+from pf_server.solving.flows import Solver
+from pf_server.workers import Workers
 from tests import reference
 
 
@@ -41,6 +46,14 @@ def server(threads: int) -> Iterator[tuple[Evaluator, psutil.Process]]:
                 yield evaluator, psutil.Process(process.pid)
         finally:
             process.kill()
+
+
+def kernel_alone(name: str, threads: int = 1) -> Solver:
+    """The server's own solver in this process, with no protobuf and no transport."""
+    workers = Workers(threads)
+    evaluator = InProcess(workers, Limits())
+    problem_id = evaluator.load_problem(read_problem(source(name)).request).problem_id
+    return Solver(evaluator.cache.get(problem_id).prepared, workers, lambda: True)
 
 
 def peak_memory_mb(process: psutil.Process) -> float:

@@ -25,6 +25,7 @@ HEADER = (
     "One replica, candidates/s",
     "Two replicas",
     "Ratio",
+    "Ratio with the eigenvalue",
     "Replica CPU, µs each",
     "Client CPU, µs each",
     "Replica memory, MB",
@@ -71,17 +72,20 @@ def measure(case: str, count: int, seconds: float) -> tuple[object, ...]:
         rows = near_present(alone, count)
         np.testing.assert_equal(vars(alone.evaluate(rows)), vars(shared.evaluate(rows)))
         runs = {"one": partial(alone.evaluate, rows), "two": partial(shared.evaluate, rows)}
-        taken = side_by_side(runs, seconds)
+        for name, run in list(runs.items()):
+            runs[f"{name}, modal"] = partial(run, outputs=["min_eigenvalue"])
+        taken = side_by_side(runs, seconds, turns=3)
         rates = count / taken["one"], count / taken["two"]
         cpu_us = cpu_us_each(alone, rows, process, seconds / 2)
-        return case, *rates, rates[1] / rates[0], *cpu_us, peak_memory_mb(process)
+        ratios = taken["one"] / taken["two"], taken["one, modal"] / taken["two, modal"]
+        return case, *rates, *ratios, *cpu_us, peak_memory_mb(process)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["case1354pegase"])
     parser.add_argument("--candidates", type=int, default=4096)
-    parser.add_argument("--seconds", type=float, default=6.0)
+    parser.add_argument("--seconds", type=float, default=3.0)
     given = parser.parse_args()
     rows = (measure(case, given.candidates, given.seconds) for case in given.cases)
     print_table(f"Populations of {given.candidates:,} ({hardware()})", HEADER, rows)

@@ -6,9 +6,18 @@ python -m benchmarks.scaling
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
-from benchmarks.measuring import peak_memory_mb, print_table, server, side_by_side, source
+from benchmarks.measuring import (
+    kernel_alone,
+    peak_memory_mb,
+    print_table,
+    server,
+    side_by_side,
+    source,
+)
+from pf_server.solving.flows import Wanted
 from tests import reference
 from tests.evaluator.cases import near
 
@@ -30,13 +39,18 @@ def growth(name: str) -> list[object]:
             "one": lambda: single.evaluate(population),
             "two": lambda: double.evaluate(population),
         }
-        seconds, peak = side_by_side(runs, 2.0), peak_memory_mb(process)
+        for threads in (1, 2):
+            runs[f"kernel {threads}"] = partial(
+                kernel_alone(name, threads).base_case, population, Wanted()
+            )
+        seconds, peak = side_by_side(runs, 1.0), peak_memory_mb(process)
     buses, each_us = len(single.bus_ids), 1e6 * seconds["one"] / CANDIDATES
     return [
         f"{buses:,}",
         each_us,
         1e3 * each_us / buses,
         f"{seconds['one'] / seconds['two']:.2f}×",
+        f"{seconds['kernel 1'] / seconds['kernel 2']:.2f}×",
         peak,
         1e3 * (peak - idle) / buses,
         loading,
@@ -54,11 +68,18 @@ def start_up() -> list[list[object]]:
         name: lambda command=command: subprocess.run(command, check=True, capture_output=True)
         for name, command in commands.items()
     }
-    return [list(row) for row in side_by_side(runs, 0.1).items()]
+    return [list(row) for row in side_by_side(runs, 0.1, turns=3).items()]
 
 
 def main() -> None:
-    header = ["Buses", "µs per candidate", "ns per bus", "Two threads", "Peak MB"]
+    header = [
+        "Buses",
+        "µs per candidate",
+        "ns per bus",
+        "Two threads",
+        "Two threads, no gRPC",
+        "Peak MB",
+    ]
     header += ["kB per bus above idle", "Loading, s", "Loading / PYPOWER `runpf`"]
     print_table(f"Batches of {CANDIDATES:,}, through gRPC", header, map(growth, CASES))
     print_table("A whole run", ["Command", "Seconds"], start_up())

@@ -10,13 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.measuring import hardware, print_table, server, side_by_side, source
+from benchmarks.measuring import hardware, kernel_alone, print_table, server, side_by_side, source
 from optimizer_client import Problem
-from optimizer_client.inputs import read_problem
-from pf_server.evaluator import Evaluator
-from pf_server.limits import Limits
 from pf_server.solving.flows import Solver, Wanted
-from pf_server.workers import Workers
 from tests import reference
 from tests.evaluator.cases import near, uniform
 
@@ -48,14 +44,6 @@ class Row:
             f"{best / us['small']:.1f}×",
             f"**{best / us['large']:.1f}×**",
         ]
-
-
-def kernel_alone(name: str) -> Solver:
-    """The server's own solver in this process, with no protobuf and no transport."""
-    workers = Workers(1)
-    evaluator = Evaluator(workers, Limits())
-    problem_id = evaluator.load_problem(read_problem(source(name)).request).problem_id
-    return Solver(evaluator.cache.get(problem_id).prepared, workers, lambda: True)
 
 
 def best_peers(sample: list[peers.Candidate], ours: np.ndarray) -> dict[str, peers.Peer]:
