@@ -133,10 +133,11 @@ def _solve_outages(
     whole = ~outages.splits[question.outages]
     lines = outages.line[question.outages[whole]]
     wanted = Wanted(question.wanted.enforce_limits, eigenvalue=question.outage_eigenvalue)
-    results = solver.outages(population, rows.repeat(len(lines)), np.tile(lines, len(rows)), wanted)
+    # Outage by outage, so that lanes of like difficulty go together and none waits long.
+    results = solver.outages(population, np.tile(rows, len(lines)), lines.repeat(len(rows)), wanted)
     figures = results.figures[[layout.STATUS, layout.TOTAL, layout.WORST, layout.EIGENVALUE]]
     table = np.full((4, len(rows), len(whole)), np.nan)
     table[0] = pb.STATUS_SPLITS_NETWORK
-    table[:, :, whole] = figures.reshape(4, len(rows), len(lines))
+    table[:, :, whole] = figures.reshape(4, len(lines), len(rows)).swapaxes(1, 2)
     table[1:3, table[0] != layout.CONVERGED] = UNSOLVED_OUTAGE_PU
     return table
