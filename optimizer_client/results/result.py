@@ -7,6 +7,7 @@ from optimizer_client.files import json_ready
 from optimizer_client.inputs.objective import Objective
 from optimizer_client.results.contingencies import breaches, skipped_text
 from optimizer_client.results.dispatch import Dispatch
+from optimizer_client.results.order import Step
 from optimizer_client.results.security import BindingLimit
 from optimizer_client.results.wording import counted
 from optimizer_client.search.bookkeeping import Progress
@@ -35,6 +36,8 @@ class Result(Dispatch):
     support: tuple[Support, ...]  # where extra MVAr would help, if the dispatch is not feasible
     binding: tuple[BindingLimit, ...] = ()  # what holds only just, after a contingency
     loss_without_contingencies_mw: float | None = None  # of the same search without them
+    steps: tuple[Step, ...] = field(default=(), repr=False)  # one for each of `actions`
+    no_worse: bool = False  # not feasible, but no limit is broken by more than at present
 
     @property
     def security_cost_mw(self) -> float | None:

@@ -17,6 +17,7 @@ class ObjectiveKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     OBJECTIVE_KIND_STABILITY: _ClassVar[ObjectiveKind]
     OBJECTIVE_KIND_L_INDEX: _ClassVar[ObjectiveKind]
     OBJECTIVE_KIND_COST: _ClassVar[ObjectiveKind]
+    OBJECTIVE_KIND_REACTIVE_RESERVE: _ClassVar[ObjectiveKind]
 
 class Ending(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -31,6 +32,7 @@ OBJECTIVE_KIND_VOLTAGE_DEVIATION: ObjectiveKind
 OBJECTIVE_KIND_STABILITY: ObjectiveKind
 OBJECTIVE_KIND_L_INDEX: ObjectiveKind
 OBJECTIVE_KIND_COST: ObjectiveKind
+OBJECTIVE_KIND_REACTIVE_RESERVE: ObjectiveKind
 ENDING_UNSPECIFIED: Ending
 ENDING_FINISHED: Ending
 ENDING_TIME_LIMIT: Ending
@@ -133,7 +135,7 @@ class Progress(_message.Message):
     def __init__(self, stage: _Optional[str] = ..., fraction: _Optional[float] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., objective: _Optional[float] = ..., violation_pu: _Optional[float] = ..., feasible: _Optional[bool] = ...) -> None: ...
 
 class OptimizeResult(_message.Message):
-    __slots__ = ("feasible", "verdict", "converged", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "before", "controls", "moves", "violations", "warnings", "assumptions", "algorithm", "objective", "objective_value", "seed", "evaluations", "seconds", "ended", "error", "lower_bound_mw", "gap", "proved_infeasible", "support", "modes", "outages", "skipped_outages", "front", "history", "saved_case", "max_moves", "contingencies", "skipped_contingencies", "shortfall_mw", "binding", "loss_without_contingencies_mw", "security_cost_mw")
+    __slots__ = ("feasible", "verdict", "converged", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "before", "controls", "moves", "violations", "warnings", "assumptions", "algorithm", "objective", "objective_value", "seed", "evaluations", "seconds", "ended", "error", "lower_bound_mw", "gap", "proved_infeasible", "support", "modes", "outages", "skipped_outages", "front", "history", "saved_case", "max_moves", "contingencies", "skipped_contingencies", "shortfall_mw", "binding", "loss_without_contingencies_mw", "security_cost_mw", "reactive_reserve", "no_worse")
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONVERGED_FIELD_NUMBER: _ClassVar[int]
@@ -174,6 +176,8 @@ class OptimizeResult(_message.Message):
     BINDING_FIELD_NUMBER: _ClassVar[int]
     LOSS_WITHOUT_CONTINGENCIES_MW_FIELD_NUMBER: _ClassVar[int]
     SECURITY_COST_MW_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_RESERVE_FIELD_NUMBER: _ClassVar[int]
+    NO_WORSE_FIELD_NUMBER: _ClassVar[int]
     feasible: bool
     verdict: str
     converged: bool
@@ -214,7 +218,9 @@ class OptimizeResult(_message.Message):
     binding: _containers.RepeatedCompositeFieldContainer[BindingLimit]
     loss_without_contingencies_mw: float
     security_cost_mw: float
-    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., converged: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., before: _Optional[_Union[Figures, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., algorithm: _Optional[str] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., objective_value: _Optional[float] = ..., seed: _Optional[int] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., lower_bound_mw: _Optional[float] = ..., gap: _Optional[float] = ..., proved_infeasible: _Optional[bool] = ..., support: _Optional[_Iterable[_Union[ReactiveSupport, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[WeakMode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageSummary, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., front: _Optional[_Iterable[_Union[FrontPoint, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., saved_case: _Optional[_Union[_evaluator_pb2.ExportCaseResponse, _Mapping]] = ..., max_moves: _Optional[int] = ..., contingencies: _Optional[_Iterable[_Union[ContingencySummary, _Mapping]]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., shortfall_mw: _Optional[float] = ..., binding: _Optional[_Iterable[_Union[BindingLimit, _Mapping]]] = ..., loss_without_contingencies_mw: _Optional[float] = ..., security_cost_mw: _Optional[float] = ...) -> None: ...
+    reactive_reserve: float
+    no_worse: bool
+    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., converged: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., before: _Optional[_Union[Figures, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., algorithm: _Optional[str] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., objective_value: _Optional[float] = ..., seed: _Optional[int] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., lower_bound_mw: _Optional[float] = ..., gap: _Optional[float] = ..., proved_infeasible: _Optional[bool] = ..., support: _Optional[_Iterable[_Union[ReactiveSupport, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[WeakMode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageSummary, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., front: _Optional[_Iterable[_Union[FrontPoint, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., saved_case: _Optional[_Union[_evaluator_pb2.ExportCaseResponse, _Mapping]] = ..., max_moves: _Optional[int] = ..., contingencies: _Optional[_Iterable[_Union[ContingencySummary, _Mapping]]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., shortfall_mw: _Optional[float] = ..., binding: _Optional[_Iterable[_Union[BindingLimit, _Mapping]]] = ..., loss_without_contingencies_mw: _Optional[float] = ..., security_cost_mw: _Optional[float] = ..., reactive_reserve: _Optional[float] = ..., no_worse: _Optional[bool] = ...) -> None: ...
 
 class BindingLimit(_message.Message):
     __slots__ = ("contingency", "kind", "element", "name", "margin_pu")
@@ -231,7 +237,7 @@ class BindingLimit(_message.Message):
     def __init__(self, contingency: _Optional[str] = ..., kind: _Optional[_Union[_evaluator_pb2.LimitKind, str]] = ..., element: _Optional[str] = ..., name: _Optional[str] = ..., margin_pu: _Optional[float] = ...) -> None: ...
 
 class Figures(_message.Message):
-    __slots__ = ("converged", "feasible", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "shortfall_mw")
+    __slots__ = ("converged", "feasible", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "shortfall_mw", "reactive_reserve")
     CONVERGED_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     LOSS_MW_FIELD_NUMBER: _ClassVar[int]
@@ -241,6 +247,7 @@ class Figures(_message.Message):
     COST_FIELD_NUMBER: _ClassVar[int]
     VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
     SHORTFALL_MW_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_RESERVE_FIELD_NUMBER: _ClassVar[int]
     converged: bool
     feasible: bool
     loss_mw: float
@@ -250,7 +257,8 @@ class Figures(_message.Message):
     cost: float
     violation_pu: float
     shortfall_mw: float
-    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., shortfall_mw: _Optional[float] = ...) -> None: ...
+    reactive_reserve: float
+    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., shortfall_mw: _Optional[float] = ..., reactive_reserve: _Optional[float] = ...) -> None: ...
 
 class ControlSetting(_message.Message):
     __slots__ = ("id", "kind", "name", "unit", "before", "after", "moved", "before_kv", "after_kv", "before_position", "after_position", "remote_bus", "remote_before_pu", "remote_after_pu", "remote_before_kv", "remote_after_kv", "devices")
@@ -411,7 +419,7 @@ class ContingencySummary(_message.Message):
     def __init__(self, id: _Optional[str] = ..., status: _Optional[_Union[_evaluator_pb2.Status, str]] = ..., violation_pu: _Optional[float] = ..., worsening_pu: _Optional[float] = ..., min_voltage_pu: _Optional[float] = ..., max_voltage_pu: _Optional[float] = ..., lost_load_mw: _Optional[float] = ..., lost_generation_mw: _Optional[float] = ..., shortfall_mw: _Optional[float] = ..., failure: _Optional[_Union[_evaluator_pb2.Failure, str]] = ..., collapse_at: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., violation_count: _Optional[int] = ..., new_violation_count: _Optional[int] = ...) -> None: ...
 
 class FrontPoint(_message.Message):
-    __slots__ = ("loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "feasible", "compromise", "settings")
+    __slots__ = ("loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "feasible", "compromise", "settings", "reactive_reserve")
     LOSS_MW_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_DEVIATION_FIELD_NUMBER: _ClassVar[int]
     MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
@@ -420,6 +428,7 @@ class FrontPoint(_message.Message):
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     COMPROMISE_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_RESERVE_FIELD_NUMBER: _ClassVar[int]
     loss_mw: float
     voltage_deviation: float
     min_eigenvalue: float
@@ -428,4 +437,5 @@ class FrontPoint(_message.Message):
     feasible: bool
     compromise: bool
     settings: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., feasible: _Optional[bool] = ..., compromise: _Optional[bool] = ..., settings: _Optional[_Iterable[float]] = ...) -> None: ...
+    reactive_reserve: float
+    def __init__(self, loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., feasible: _Optional[bool] = ..., compromise: _Optional[bool] = ..., settings: _Optional[_Iterable[float]] = ..., reactive_reserve: _Optional[float] = ...) -> None: ...

@@ -1,5 +1,6 @@
 """Reads case files into a `Case`, and writes one back."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module, resources
 from typing import Any
@@ -96,8 +97,13 @@ def saved_formats(case: Case) -> tuple[str, ...]:
     return (*_WRITERS, *([case.source.format] if isinstance(case.source, Original) else []))
 
 
-def write_case(case: Case, format: str, name: str) -> tuple[bytes, tuple[str, ...]]:
-    """The file's content, and warnings of what the format cannot carry."""
+def write_case(
+    case: Case, format: str, name: str, remarks: Sequence[str] = ()
+) -> tuple[bytes, tuple[str, ...]]:
+    """The file's content, and warnings of what the format cannot carry.
+
+    `remarks` are lines for the file's reader, the weightiest first. They replace earlier ones.
+    """
     if format not in saved_formats(case):
         raise InputError(
             f"{case.name}: only a case that came from {_TITLES[format]} can be saved as that; "
