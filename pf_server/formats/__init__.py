@@ -112,7 +112,7 @@ def write_case(
     try:
         with np.errstate(all="ignore"):  # rows that are out of service may hold any number
             if format in _WRITERS:
-                return _function(*_WRITERS[format])(case, name)
-            return _function(*_PATCHERS[format])(case, case.source)
+                return _function(*_WRITERS[format])(case, name, remarks)
+            return _function(*_PATCHERS[format])(case, case.source, remarks)
     except FormatError as error:
         raise InputError(f"{case.name}: {printable(str(error))}") from None

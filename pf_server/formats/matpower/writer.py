@@ -1,7 +1,7 @@
 """Writes a `Case` as a MATPOWER version 2 .m file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,7 +25,9 @@ _HEADINGS = {
 }
 
 
-def write_matpower(case: Case, name: str) -> tuple[bytes, tuple[str, ...]]:
+def write_matpower(
+    case: Case, name: str, remarks: Sequence[str] = ()
+) -> tuple[bytes, tuple[str, ...]]:
     fixed_mvar = case.generators.fixed_mvar
     case, source = with_fixed_units_by_bus(case), case.source
     renumbered: tuple[str, ...] = ()
@@ -45,6 +47,7 @@ def write_matpower(case: Case, name: str) -> tuple[bytes, tuple[str, ...]]:
         fields[col.REGULATION] = regulation
     lines = [f"function mpc = {_function_name(name)}"]
     lines.append(f"% Written by orpd from {_plain(case.name)}.")
+    lines.extend(f"% orpd: {_plain(remark)}" for remark in remarks)
     lines.extend(_assignments("mpc", fields))
     return "\n".join([*lines, ""]).encode(errors="replace"), (*renumbered, *_warnings(case, shunts))
 

@@ -7,6 +7,7 @@ from orpd.network.elements import Element
 from pf_server.formats.pandapower.tables import is_table, loads, read_document
 from pf_server.formats.text import FormatError, quoted
 
+_REMARKS = "orpd_remarks"  # pandapower keeps a field that it does not know
 _OTHER_STUDIES = ("_sc", "_est")  # short circuits and state estimation
 
 
@@ -45,6 +46,11 @@ class Document:
                     self._tables[name] = table | {"index": [], "data": []}
         for flag in self._fields.keys() & {"converged", "OPF_converged"}:
             self._fields[flag] = False
+
+    def set_remarks(self, text: str) -> None:
+        self._fields.pop(_REMARKS, None)
+        if text:
+            self._fields[_REMARKS] = f"orpd: {text}"
 
     def content(self) -> bytes:
         for name, table in self._tables.items():

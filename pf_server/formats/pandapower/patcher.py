@@ -1,6 +1,7 @@
 """Writes a dispatch into the pandapower file that its case came from."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -14,6 +15,7 @@ from pf_server.formats.pandapower.document import Document
 from pf_server.formats.pandapower.reader import read
 from pf_server.formats.pandapower.tables import characteristic_id, element_of, read_net
 from pf_server.formats.pandapower.windings import changer_type, is_ignored_by_runpp
+from pf_server.formats.remarks import joined
 from pf_server.formats.text import FormatError, listed
 
 _SAME = 1e-9  # in pu, MW and MVAr
@@ -26,7 +28,9 @@ _COMPARED = {
 }
 
 
-def patch(case: Case, original: Original) -> tuple[bytes, tuple[str, ...]]:
+def patch(
+    case: Case, original: Original, remarks: Sequence[str] = ()
+) -> tuple[bytes, tuple[str, ...]]:
     patcher = _Patcher(case, original)
     patcher.write_units()
     patcher.write_taps()
@@ -34,6 +38,7 @@ def patch(case: Case, original: Original) -> tuple[bytes, tuple[str, ...]]:
     for text, controller in keep_dispatch(patcher.document, patcher.net, case):
         patcher.notes[text].append(controller)
     patcher.document.clear_results()
+    patcher.document.set_remarks(joined(remarks))
     content = patcher.document.content()
     patcher.refuse_differences(read(case.name, content, original.max_bytes))
     return content, tuple(f"{text}: {listed(items)}" for text, items in patcher.notes.items())

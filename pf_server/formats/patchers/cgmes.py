@@ -1,6 +1,7 @@
 """Saves a case that came from CGMES as the same zip, with the dispatch in its SSH profile."""
 
 import math
+from collections.abc import Sequence
 
 from orpd.network.case import Case
 from orpd.network.elements import Element
@@ -20,6 +21,7 @@ from pf_server.formats.patchers.changes import (
 from pf_server.formats.patchers.profiles import Profiles, Resource
 from pf_server.formats.patchers.regulators import PHASE_SHIFTERS, Notes, Regulators, Setting
 from pf_server.formats.patchers.state import State
+from pf_server.formats.remarks import marked
 
 _POWER_OWNERS = {  # the class that declares `p` and `q`, for units whose power is a set-point
     "SynchronousMachine": "RotatingMachine",
@@ -32,7 +34,9 @@ _TARGET = "RegulatingControl.targetValue"
 _SETTING = (_TARGET, "RegulatingControl.targetDeadband")
 
 
-def patch(case: Case, original: Original) -> tuple[bytes, tuple[str, ...]]:
+def patch(
+    case: Case, original: Original, remarks: Sequence[str] = ()
+) -> tuple[bytes, tuple[str, ...]]:
     files = unpack(case.name, original.content, original.max_bytes)
     model = Profiles([file for file in files if detect(*file) == "cgmes"])
     case = with_original_targets(case, original.case)  # a control's terminal is in the EQ profile
@@ -40,6 +44,7 @@ def patch(case: Case, original: Original) -> tuple[bytes, tuple[str, ...]]:
     patcher.put_positions()
     patcher.put_regulators(holding=patcher.put_units())
     put_state(model, patcher.state, patcher.notes)
+    model.describe(marked(remarks))
     content = repacked(original.content, model.changed_files(), original.max_bytes)
     return content, patcher.notes.warnings()
 

@@ -122,6 +122,12 @@ class Document:
             indent = self._text[self._indent_start(after) : after.start]
             self._put_inside(parent, self._end(after), indent + markup.encode(), markup)
 
+    def prepend(self, parent: Tag, markup: str) -> None:
+        """A new first child, indented as the one after it."""
+        first = parent.children[0] if parent.children else None
+        indent = self._text[self._indent_start(first) : first.start] if first else b""
+        self._put_inside(parent, self._inside(parent), indent + markup.encode(), markup)
+
     def remove(self, tag: Tag) -> None:
         self._edits[self._indent_start(tag), self._end(tag), ""] = b""
 

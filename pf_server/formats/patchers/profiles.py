@@ -6,9 +6,10 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from xml.sax.saxutils import quoteattr
+from xml.sax.saxutils import escape, quoteattr
 
 from pf_server.formats.patchers.document import Document, Tag, is_true, number, written
+from pf_server.formats.remarks import unmarked
 from pf_server.formats.text import FormatError
 
 _ABSTRACT = ("", "Equipment", "ConductingEquipment", "IdentifiedObject", "Description")
@@ -111,6 +112,14 @@ class Profiles:
             document.root, f"{start}<{cim}{name}>{text}</{cim}{name}></{cim}{item.kind}>"
         )
 
+    def describe(self, remark: str) -> None:
+        """In the header of the SSH profile, or else of each file that changes."""
+        steady = [document for document in self._documents if _is_steady_state(document)]
+        chosen = steady or [d for d in self._documents if d.is_edited] or self._documents[:1]
+        for document in self._documents:
+            for header in document.root.find("FullModel"):
+                _describe(document, header, remark if document in chosen else "")
+
     def changed_files(self) -> dict[bytes, bytes]:
         """New contents by old. Each is a new model, as is each model that depends on one."""
         digest, renamed = hashlib.sha256(), {}
@@ -168,6 +177,20 @@ def _dependencies(document: Document) -> dict[str, Tag]:
 
 def _is_steady_state(document: Document) -> bool:
     return any("SteadyStateHypothesis" in t.text for t in _header_parts(document, "Model.profile"))
+
+
+def _describe(document: Document, header: Tag, remark: str) -> None:
+    """The remark goes before the model's own description, in place of an earlier one."""
+    earlier = header.find("Model.description")[:1]
+    old = earlier[0].text if earlier else ""
+    new = " ".join(filter(None, (remark, unmarked(old, after=" ?"))))
+    if new == old:
+        return
+    for tag in earlier:
+        document.remove(tag)
+    if new:
+        name = f"{header.prefix}Model.description"
+        document.append(header, f"<{name}>{escape(new)}</{name}>", *earlier)
 
 
 def _supersede(document: Document, header: Tag, new_id: str) -> None:

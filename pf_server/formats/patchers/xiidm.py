@@ -1,5 +1,8 @@
 """Saves a case that came from XIIDM by changing only the attributes of the dispatch."""
 
+from collections.abc import Sequence
+from xml.sax.saxutils import quoteattr
+
 from orpd.network.case import Case
 from orpd.network.elements import Element
 from pf_server.formats.original import Original
@@ -9,6 +12,7 @@ from pf_server.formats.patchers.document import Document, Tag, is_true, number
 from pf_server.formats.patchers.regulators import PHASE_SHIFTERS, Notes, Regulators, Setting
 from pf_server.formats.patchers.state import State
 from pf_server.formats.patchers.xiidm_state import StoredState
+from pf_server.formats.remarks import joined
 
 # Each set-point's names, in the several kinds of unit and versions of the format
 _REGULATING = ("voltageRegulatorOn", "generationVoltageRegulationOn")
@@ -17,15 +21,34 @@ _TARGET_MW = ("targetP", "generationTargetP", "p0")
 _TARGET_MVAR = ("targetQ", "generationTargetQ", "reactivePowerSetpoint", "q0")
 _SECTIONS = ("sectionCount", "currentSectionCount")
 _SHUNTS = ("shuntCompensator", "shunt")
+_REMARKS = "orpd_remarks"
 _MADE_LOCAL = "these units were dispatched at their own terminals, and now regulate those"
 
 
-def patch(case: Case, original: Original) -> tuple[bytes, tuple[str, ...]]:
+def patch(
+    case: Case, original: Original, remarks: Sequence[str] = ()
+) -> tuple[bytes, tuple[str, ...]]:
     patcher = _Patcher(case, original)
     patcher.put_positions()
     patcher.put_regulators(holding=patcher.put_units())
     patcher.put_state()
+    _put_remarks(patcher.document, joined(remarks))
     return patcher.document.content(), patcher.notes.warnings()
+
+
+def _put_remarks(document: Document, text: str) -> None:
+    """As a property of the network, which the schema wants before all but its aliases."""
+    network = document.root
+    for old in network.find("property"):
+        if old.get("name") == _REMARKS:
+            document.remove(old)
+    if not text:
+        return
+    markup = f'<{network.prefix}property name="{_REMARKS}" value={quoteattr(text)}/>'
+    if aliases := network.find("alias"):
+        document.append(network, markup, aliases[-1])
+    else:
+        document.prepend(network, markup)
 
 
 class _Patcher:

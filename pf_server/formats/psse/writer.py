@@ -1,6 +1,7 @@
 """Writes a whole RAW file, revision 33, for a case that came from another format."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pf_server.formats.psse.patcher import patch_raw
 from pf_server.formats.psse.plants import Notes, with_raw_plants
 from pf_server.formats.psse.ranges import Warn, shunt_blocks, tap_range
 from pf_server.formats.psse.source import ADDED_BUS, TRANSFORMER_PART, RawSource
+from pf_server.formats.psse.title import with_remarks
 from pf_server.formats.psse.transformers import PLACEHOLDER_RANGE
 from pf_server.formats.text import exact, listed, printable
 
@@ -27,8 +29,10 @@ _BAND_PU = 0.02  # to each side of a tap's solved voltage
 _DIGITS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 
-def save(case: Case, name: str) -> tuple[bytes, tuple[str, ...]]:
-    return patch_raw(case, case.source) if isinstance(case.source, RawSource) else write_raw(case)
+def save(case: Case, name: str, remarks: Sequence[str] = ()) -> tuple[bytes, tuple[str, ...]]:
+    own = case.source
+    content, warnings = patch_raw(case, own) if isinstance(own, RawSource) else write_raw(case)
+    return with_remarks(content, remarks), warnings
 
 
 def write_raw(case: Case) -> tuple[bytes, tuple[str, ...]]:
