@@ -2,10 +2,14 @@
 
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from orpd.network.case import Case
+from orpd.network.problem import DispatchProblem
 from pf_server.contingencies import Names
-from pf_server.errors import LimitError
+from pf_server.errors import LimitError, UnknownProblemError
+from pf_server.model.options import ProblemOptions
+from pf_server.solving.allowances import Allowances
 from pf_server.solving.prepared import Prepared
 
 
@@ -13,8 +17,16 @@ from pf_server.solving.prepared import Prepared
 class Loaded:
     prepared: Prepared
     names: Names
-    reply: bytes  # the serialised LoadProblemResponse
+    options: ProblemOptions
+    bare: DispatchProblem  # without the contingencies and the notes on them
     size_bytes: int
+    allowances: Allowances | None = None
+    source_is_current: bool = True  # the file has its loads and its switch states
+    reply: bytes = b""  # the serialised LoadProblemResponse, unless it comes from another problem
+
+    def savable(self, case: Case) -> Case:
+        """A file that a snapshot has outdated cannot be patched; the case is written anew."""
+        return case if self.source_is_current else replace(case, source=None)
 
 
 def estimate_bytes(prepared: Prepared, request_bytes: int) -> int:
@@ -47,6 +59,14 @@ class ProblemCache:
             if problem_id in self._entries:
                 self._entries.move_to_end(problem_id)
             return self._entries.get(problem_id)
+
+    def need(self, problem_id: str) -> Loaded:
+        if (loaded := self.get(problem_id)) is None:
+            raise UnknownProblemError(
+                f"unknown problem_id {problem_id[:80]!r}: expected an id from LoadProblem; load "
+                "the problem again and retry"
+            )
+        return loaded
 
     def put(self, problem_id: str, loaded: Loaded) -> None:
         if loaded.size_bytes > self._max_bytes:

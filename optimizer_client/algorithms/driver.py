@@ -81,7 +81,7 @@ class _Run:
         self._search = search
         self._budget = budget
         self._plain = plain
-        self._repair = not plain and search.max_moves is None  # a repair moves set-points
+        self._repair = not plain and search.may_repair
         self._task = Task(search.problem, search.objective, search.rng)
         self._cube = Cube(search.problem, search.max_moves)
         self._score = _scoring(method, search)
@@ -115,6 +115,8 @@ class _Run:
         settings = self._cube.settings(positions)
         if not (self._started or self._plain):
             positions[0], settings[0] = self._cube.present, self._present()
+        if not self._started and (start := self._search.start) is not None:
+            positions[-1], settings[-1] = self._cube.positions(start), start
         batch = self._search.evaluate(settings, outputs=self._outputs, repair=self._repair)
         if self._repair:
             positions = self._cube.repaired(positions, settings, batch.held_settings)
@@ -128,7 +130,8 @@ class _Run:
         problem = self._search.problem
         if self._search.max_moves is not None:
             return problem.present
-        return problem.present.clip(problem.lower, problem.upper)
+        within = (problem.lower <= problem.present) & (problem.present <= problem.upper)
+        return np.where(within, problem.present, problem.snap(problem.present))
 
     def _account(self, score: np.ndarray) -> None:
         self._used += len(score)

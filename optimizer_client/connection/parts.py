@@ -30,6 +30,7 @@ class Shape:
     buses: int
     outages: int  # or contingencies
     contingencies: bool = False
+    added_bytes: int = 0  # of a time series, for each candidate
 
     def asked(self, template: pb.EvaluateRequest) -> int:
         return len(template.outages.indices) if template.HasField("outages") else self.outages
@@ -46,7 +47,11 @@ def part_size(
     """The candidates in each part but the last."""
     outages = shape.asked(template)
     work = shape.work(outages)
-    size = 8 * shape.controls * (2 if template.reactive_limits else 1) + _REPLY_BYTES
+    size = (
+        8 * shape.controls * (2 if template.reactive_limits else 1)
+        + _REPLY_BYTES
+        + shape.added_bytes
+    )
     for output in template.outputs:
         size += _BYTES_PER_BUS.get(output, 0) * shape.buses
         size += _BYTES_PER_OUTAGE.get(output, 0) * outages

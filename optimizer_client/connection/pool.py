@@ -42,12 +42,14 @@ class ReplicaPool:
         self._answered = False
         self._closed = False
 
-    def load(self, request: pb.LoadProblemRequest) -> pb.LoadProblemResponse:
-        loaded = self.call("LoadProblem", request, request)
+    def load(self, request: pb.LoadProblemRequest, case_id: str = "") -> pb.LoadProblemResponse:
+        """With the id of its case and options, those go only to a replica that lacks them."""
+        changes = {f.name: v for f, v in request.ListFields() if f.name not in ("case", "options")}
+        short = pb.LoadProblemRequest(loaded_id=case_id, **changes) if case_id else request
+        loaded = self.call("LoadProblem", short, request)
+        count = self._shapes[case_id].controls if loaded.same_controls else len(loaded.controls)
         listed = len(loaded.contingencies)
-        shape = parts.Shape(
-            len(loaded.controls), len(loaded.bus_ids), listed or len(loaded.outages), listed > 0
-        )
+        shape = parts.Shape(count, len(loaded.bus_ids), listed or len(loaded.outages), listed > 0)
         self._shapes[loaded.problem_id] = shape
         return loaded
 
@@ -63,6 +65,7 @@ class ReplicaPool:
         if not len(rows):
             return []
         shape = self._shape(template.problem_id, load_request)
+        shape = replace(shape, added_bytes=rows.added_bytes)
         asked, fields = shape.asked(template), template.SerializeToString()
         share = parts.share_size(len(rows), shape, asked, *self._directory.size())
         while True:

@@ -2,9 +2,9 @@
 
 import _thread
 import queue
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,15 +22,32 @@ class Population:
     rows: np.ndarray
     scenarios: tuple[bytes, ...] = ()  # each as the bytes that add it to an EvaluateRequest
     scenario_of: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # -1 for none
+    series: bytes = b""  # in place of those: a Scenario but for its added power,
+    added: Mapping[int, np.ndarray] = field(default_factory=dict)  # which is here, by field number
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, rows: slice) -> "Population":
-        return Population(self.rows[rows], self.scenarios, self.scenario_of[rows])
+        added = {number: matrix[rows] for number, matrix in self.added.items()}
+        return Population(
+            self.rows[rows], self.scenarios, self.scenario_of[rows], self.series, added
+        )
+
+    @property
+    def added_bytes(self) -> int:
+        """For each row."""
+        return sum(8 * matrix.shape[1] for matrix in self.added.values())
 
     def scenario_fields(self) -> bytes:
         """Only the scenarios that these rows use, numbered anew."""
+        if self.series:
+            parts: list[Any] = [self.series]
+            for number, matrix in self.added.items():
+                values = np.ascontiguousarray(matrix, "<f8").ravel()
+                parts += packing.header(number, values.nbytes), values.data.cast("B")
+            size = sum(map(len, parts))
+            return b"".join((packing.header(pb.EvaluateRequest.SERIES_FIELD_NUMBER, size), *parts))
         if (
             not self.scenarios
             or not (used := np.unique(self.scenario_of[self.scenario_of >= 0])).size

@@ -1,7 +1,7 @@
 """The evaluator's answer for a population, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Batch:
     each_outage_status: np.ndarray
     each_outage_violation_pu: np.ndarray
     each_outage_eigenvalue: np.ndarray
+    reactive_reserve: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def converged(self) -> np.ndarray:
@@ -86,7 +87,7 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
 
 
 def _arrays(reply: evaluator_pb2.EvaluateResponse) -> dict[str, np.ndarray]:
-    arrays = {_NAMES[field]: np.asarray(v) for field, v in reply.ListFields() if field in _NAMES}
+    arrays = {_NAMES[key]: np.asarray(v) for key, v in reply.ListFields() if key in _NAMES}
     for name in _MATRICES.intersection(arrays):
         arrays[name] = arrays[name].reshape(len(arrays["status"]), -1)
     return arrays

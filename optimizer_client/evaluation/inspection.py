@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 from optimizer_client.evaluation.batch import Status
 from orpd.network.controls import KINDS
@@ -24,6 +25,8 @@ class Violation:
     contingency: str | None = None
     before: float = math.nan  # the value before the contingency, in `unit`
     already_broken: bool = False  # the base case is beyond this same limit
+    flow_mw: float = math.nan  # the active part of a branch's flow
+    by_mw: bool = False  # the branch would be overloaded with no MVAr in it at all
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,16 @@ class GeneratorState:
     max_q_mvar: float
     voltage_pu: float
     at_limit: bool
+
+
+@dataclass(frozen=True)
+class UnitState:
+    bus: int
+    id: str  # as a contingency names it
+    name: str
+    q_mvar: float
+    min_q_mvar: float
+    max_q_mvar: float
 
 
 @dataclass(frozen=True)
@@ -129,6 +142,8 @@ class Inspection:
     warnings: tuple[str, ...] = ()
     contingencies: tuple[ContingencyState, ...] = ()
     shortfall_mw: float = math.nan  # what the units give beyond their ranges
+    reactive_reserve: float = math.nan
+    units: tuple[UnitState, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -142,6 +157,7 @@ class Inspection:
         return len(self.violations) + unlisted
 
 
+_State = TypeVar("_State", GeneratorState, UnitState)
 _UNITS = {
     "voltage": "pu",
     "reactive-power": "MVAr",
@@ -167,7 +183,9 @@ def read_inspection(reply: pb.InspectResponse) -> Inspection:
             *(violation for state in contingencies or outages for violation in state.violations),
         ),
         buses=tuple(map(_bus, reply.buses)),
-        generators=tuple(map(_generator, reply.generators)),
+        generators=tuple(_with_limits(GeneratorState, plant) for plant in reply.generators),
+        units=tuple(_with_limits(UnitState, unit) for unit in reply.units),
+        reactive_reserve=reply.reactive_reserve if reply.units else math.nan,
         branches=tuple(record(BranchState, branch) for branch in reply.branches),
         modes=_modes(reply),
         outages=outages,
@@ -184,7 +202,9 @@ def _violation(
     if found.HasField("as_rated"):
         value, limit, unit = found.as_rated.value, found.as_rated.limit, found.as_rated.unit
     before = found.before if found.HasField("before") else math.nan
-    where = (outage, contingency, before, found.already_broken)
+    flow_mw = found.flow_mw if found.HasField("flow_mw") else math.nan
+    by_mw = flow_mw > found.limit or found.as_rated.unit == "MW"
+    where = (outage, contingency, before, found.already_broken, flow_mw, by_mw)
     return Violation(kind, found.element, found.name, value, limit, unit, found.excess_pu, *where)
 
 
@@ -193,9 +213,9 @@ def _bus(bus: pb.BusState) -> BusState:
     return record(BusState, bus, min_voltage_pu=limits.low, max_voltage_pu=limits.high)
 
 
-def _generator(unit: pb.GeneratorState) -> GeneratorState:
+def _with_limits(kind: type[_State], unit: pb.GeneratorState | pb.UnitState) -> _State:
     limits = unit.q_limits_mvar
-    return record(GeneratorState, unit, min_q_mvar=limits.low, max_q_mvar=limits.high)
+    return record(kind, unit, min_q_mvar=limits.low, max_q_mvar=limits.high)
 
 
 def _modes(reply: pb.InspectResponse) -> tuple[Mode, ...]:

@@ -1,6 +1,6 @@
 """Limits under contingencies, as Screen gives them and Sensitivities takes them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,6 +14,7 @@ _CODES = {
     for name, code in pb.LimitKind.items()
     if code
 }
+_WITH_SLOPES = [name for name, code in _CODES.items() if code <= pb.LIMIT_KIND_COLLAPSE]
 _Reply = TypeVar("_Reply", pb.ScreenResponse, pb.SensitivitiesResponse)
 _KINDS = {code: name for name, code in _CODES.items()}
 
@@ -26,7 +27,7 @@ class Limit(NamedTuple):
 
 def write_limits(limits: Sequence[Limit]) -> pb.WatchedLimits:
     for limit in limits:
-        shaped = isinstance(limit, tuple) and len(limit) == 3 and str(limit[1]) in _CODES
+        shaped = isinstance(limit, tuple) and len(limit) == 3 and str(limit[1]) in _WITH_SLOPES
         if not (
             shaped
             and all(
@@ -35,27 +36,35 @@ def write_limits(limits: Sequence[Limit]) -> pb.WatchedLimits:
         ):
             raise InputError(
                 f"limits: expected (contingency, kind, element), with two indices and one of "
-                f"{', '.join(_CODES)}; got {limit!r:.80}"
+                f"{', '.join(_WITH_SLOPES)}; got {limit!r:.80}"
             )
+    return _packed(limits)
+
+
+def _packed(limits: Sequence[Limit]) -> pb.WatchedLimits:
     contingency, kind, element = zip(*limits, strict=True) if limits else ((), (), ())
     codes: Any = [_CODES[name] for name in kind]
     return pb.WatchedLimits(contingency=contingency, kind=codes, element=element)
 
 
+def write_allowances(allowed: Mapping[Limit, float]) -> pb.Allowances:
+    return pb.Allowances(limits=_packed(list(allowed)), excess_pu=list(allowed.values()))
+
+
+def listed_limits(replies: Iterable[pb.ScreenResponse], name: str) -> Iterator[tuple[Limit, float]]:
+    for reply in replies:
+        limits = _solved(reply, name).limits
+        columns = limits.contingency, map(_KINDS.__getitem__, limits.kind), limits.element
+        yield from zip(map(Limit, *columns), reply.excess_pu, strict=True)
+
+
 def read_screens(replies: Iterable[pb.ScreenResponse], name: str) -> dict[Limit, float]:
     """The replies for consecutive shares of a list, as one; the worst first."""
     worst: dict[tuple, tuple[Limit, float]] = {}
-    for reply in replies:
-        _solved(reply, name)
-        columns = (
-            reply.limits.contingency,
-            map(_KINDS.__getitem__, reply.limits.kind),
-            reply.limits.element,
-        )
-        for limit, excess in zip(map(Limit, *columns), reply.excess_pu, strict=True):
-            key = limit if limit.kind == "collapse" else limit[1:]
-            if key not in worst or excess > worst[key][1]:
-                worst[key] = limit, excess
+    for limit, excess in listed_limits(replies, name):
+        key = limit if limit.kind == "collapse" else limit[1:]
+        if key not in worst or excess > worst[key][1]:
+            worst[key] = limit, excess
     return dict(sorted(worst.values(), key=lambda entry: (-entry[1], entry[0])))
 
 

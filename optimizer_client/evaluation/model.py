@@ -41,6 +41,7 @@ def read_model(
             for unit in reply.network.generators
         ),
         costs=Costs(**{field.name: value for field, value in reply.costs.ListFields()}),
+        v_target=np.array(reply.target_voltage_pu or np.where(grid.nodes.regulated, np.nan, 1.0)),
         distributed=power_flow.distributed_slack,
         saturate=power_flow.saturate,
     )

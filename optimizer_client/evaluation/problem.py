@@ -1,6 +1,7 @@
 """A problem that is loaded on an evaluator."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,10 +13,25 @@ from optimizer_client.connection.pool import ReplicaPool
 from optimizer_client.errors import EvaluatorError, InputError
 from optimizer_client.evaluation.batch import Batch, read_batch
 from optimizer_client.evaluation.inspection import Inspection, read_inspection
-from optimizer_client.evaluation.limits import Limit, read_screens, read_slopes, write_limits
-from optimizer_client.evaluation.scenario import Scenario, Scenarios, in_scenarios, write_scenario
+from optimizer_client.evaluation.limits import (
+    Limit,
+    listed_limits,
+    read_screens,
+    read_slopes,
+    write_allowances,
+    write_limits,
+)
+from optimizer_client.evaluation.ranges import narrowed
+from optimizer_client.evaluation.scenario import (
+    Scenario,
+    Scenarios,
+    in_scenarios,
+    write_scenario,
+    write_snapshot,
+)
 from optimizer_client.inputs.spec import ProblemSpec
-from orpd.network.controls import Positions
+from orpd.network.controls import Control, ControlRange, Positions
+from orpd.network.problem import FEASIBLE_PU
 from orpd.transport import packing
 from orpd.transport.controls import read_control
 from orpd.transport.conventions import CASE_FORMATS
@@ -53,21 +69,37 @@ class ExportedCase:
 class Problem:
     """Made by `Evaluator.load`. `lower`, `upper` and `present` have one entry per control."""
 
-    def __init__(self, pool: ReplicaPool, spec: ProblemSpec) -> None:
-        loaded = pool.load(spec.request)
+    controls: tuple[Control, ...]
+
+    def __init__(
+        self, pool: ReplicaPool, spec: ProblemSpec, loaded: "Problem | None" = None
+    ) -> None:
+        """`loaded` is the same case with no snapshot, which then need not be sent again."""
+        reply = pool.load(spec.request, loaded._case_id if loaded else "")
+        self._take(pool, spec, reply)
+        own_id = "" if spec.request.HasField("snapshot") else reply.problem_id
+        self._case_id: str = loaded._case_id if loaded else own_id  # with no snapshot, if known
+        if loaded and reply.same_controls:
+            changed = {control.id: read_control(control) for control in reply.controls}
+            self.controls = tuple(changed.get(control.id, control) for control in loaded.controls)
+        else:
+            self.controls = tuple(map(read_control, reply.controls))
+        self.present = _read_only([c.present for c in self.controls])
+        self._set_ranges(self.controls)
+        self._forced = np.zeros(len(self.controls), bool)  # may not stay at their present values
+        self._allowed: Mapping[Limit, float] = {}
+
+    def _take(self, pool: ReplicaPool, spec: ProblemSpec, loaded: pb.LoadProblemResponse) -> None:
         self._current = loaded.HasField("power_flow")
         options = spec.request.options
         if options.security.HasField("contingencies") or options.power_flow.ListFields():
             self._check_current("contingencies and [power_flow]")
+        if options.targets or spec.request.HasField("snapshot"):
+            self._check_current("[[targets]] and snapshots")
         self._pool = pool
         self._spec = spec
         self._id = loaded.problem_id
         self.name = spec.name
-        self.controls = tuple(map(read_control, loaded.controls))
-        self._positions = Positions(self.controls)
-        self.lower = _read_only([c.lower for c in self.controls])
-        self.upper = _read_only([c.upper for c in self.controls])
-        self.present = _read_only([c.present for c in self.controls])
         self.bus_ids = _read_only(loaded.bus_ids)
         self.outages = tuple(Outage(o.id, o.branch, o.splits_network) for o in loaded.outages)
         self.skipped_outages = tuple(loaded.skipped_outages)
@@ -81,6 +113,30 @@ class Problem:
         self._power_flow = loaded.power_flow
         own = loaded.case_formats or (pb.CASE_FORMAT_MATPOWER, pb.CASE_FORMAT_PSSE_RAW)
         self._formats = tuple(name for name, code in CASE_FORMATS.items() if code in own)
+
+    def updated(
+        self,
+        scenario: Scenario | None = None,
+        *,
+        switched_in: Sequence[str] = (),
+        present: Mapping[str, float] | None = None,
+    ) -> "Problem":
+        """The problem in a snapshot. Only the changes are sent, and they count from the case.
+
+        `switched_in` names branches and units that the case has out of service. `present` has the
+        targets and positions that have moved, by control id.
+        """
+        self._check_current("snapshots")
+        if self._spec.request.HasField("snapshot"):
+            raise InputError(
+                f"{self.name} is a snapshot already; changes count from the case, so call "
+                "`updated` on the problem that `load` gave"
+            )
+        request = self._request()
+        request.snapshot.CopyFrom(
+            write_snapshot(scenario, switched_in, {} if present is None else present)
+        )
+        return Problem(self._pool, replace(self._spec, request=request), self)
 
     def snap(self, population: ArrayLike) -> np.ndarray:
         """Put each value within its bounds and, if it is stepped, on the nearest position."""
@@ -101,9 +157,10 @@ class Problem:
         "loss_sensitivity", "each_outage", "outage_eigenvalue". `reactive_limits` is "enforce" or
         "repair". `outages` picks some of `self.contingencies`, or of `self.outages`, by index; the
         default is all of them. `scenarios` is one for all rows, or one or None for each row.
+        One row goes through every entry of a `Scenario` that holds a time series.
         """
         rows = in_scenarios(self._rows(population), scenarios)
-        if rows.scenarios:
+        if rows.scenarios or rows.series:
             self._check_current("scenarios")
         template = pb.EvaluateRequest(
             problem_id=self._id,
@@ -150,19 +207,8 @@ class Problem:
         self._check_current("screen")
         asked = self._candidate(settings, scenario)
         asked |= {"voltage_margin_pu": voltage_margin_pu, "flow_margin_pu": flow_margin_pu}
-        indices = (
-            list(range(len(self.contingencies))) if outages is None else self._indices(outages)
-        )
-        replies = self._pool.in_shares(
-            "Screen",
-            lambda share: pb.ScreenRequest(
-                **asked, contingencies=pb.OutageSelection(indices=share)
-            ),
-            indices,
-            self._spec.request,
-            len(indices) + 1,
-        )
-        return read_screens(replies, self.name)
+        indices = range(len(self.contingencies)) if outages is None else self._indices(outages)
+        return read_screens(self._screens(asked, list(indices)), self.name)
 
     def sensitivities(
         self,
@@ -184,15 +230,23 @@ class Problem:
         return read_slopes(replies, self.name, len(self.controls))
 
     def export(
-        self, settings: ArrayLike | None = None, *, format: str = "matpower", name: str = "dispatch"
+        self,
+        settings: ArrayLike | None = None,
+        *,
+        format: str = "matpower",
+        name: str = "dispatch",
+        remarks: Sequence[str] = (),
     ) -> ExportedCase:
         """The case with `settings` applied and solved, as a file.
 
         Any case can be had as "matpower" or "raw"; as "pandapower", "xiidm" or "cgmes" only one
-        that came in that format.
+        that came in that format. `remarks` go where the format has room for comments.
         """
         request = pb.ExportCaseRequest(
-            problem_id=self._id, format=_choice("format", format, CASE_FORMATS), name=name
+            problem_id=self._id,
+            format=_choice("format", format, CASE_FORMATS),
+            name=name,
+            remarks=_listed(remarks),
         )
         packing.put(request, settings=self._row(settings))
         reply = self._pool.call("ExportCase", request, self._spec.request)
@@ -213,10 +267,83 @@ class Problem:
             "scenario": changes,
         }
 
+    def _screens(self, asked: dict[str, Any], indices: list[int]) -> list[pb.ScreenResponse]:
+        return self._pool.in_shares(
+            "Screen",
+            lambda share: pb.ScreenRequest(**asked, contingencies={"indices": share}),
+            indices,
+            self._spec.request,
+            len(indices) + 1,
+        )
+
+    def _broken(
+        self, settings: ArrayLike | None, outages: Sequence[int] | None = None, near_pu: float = 0.0
+    ) -> dict[Limit, float]:
+        """Each limit that is broken, in the base case and under each contingency, with its excess.
+
+        Also the voltages and flows that come within `near_pu` of their limits.
+        """
+        self._check_current("a list of limits")
+        margin = near_pu - FEASIBLE_PU
+        asked = self._candidate(settings, None) | {"each": True}
+        asked |= {"voltage_margin_pu": margin, "flow_margin_pu": margin}
+        replies = self._screens(asked | {"base_case": True}, [])
+        if indices := list(range(self._security_count) if outages is None else outages):
+            replies += self._screens(asked, indices)
+        return {limit: pu for limit, pu in listed_limits(replies, self.name) if pu > -margin}
+
+    def _allowing(self, allowed: Mapping[Limit, float]) -> "Problem":
+        """The problem in which each of these limits may be exceeded by so much, in place of any
+        earlier allowances. `inspect` still judges by the true limits."""
+        self._check_current("margins")
+        view, request = copy(self), self._request()
+        request.allowances.CopyFrom(write_allowances(allowed))
+        view._id = self._pool.load(request, self._case_id).problem_id
+        view._spec, view._allowed = replace(self._spec, request=request), allowed
+        return view
+
+    def _within(self, lower: np.ndarray, upper: np.ndarray) -> "Problem":
+        """The problem for a search that must stay within these bounds."""
+        ranges = list(self._ranges)
+        for k in np.flatnonzero((lower > self.lower) | (upper < self.upper)):
+            staying = ControlRange(self.present[k], self.present[k])
+            ranges[k] = narrowed(ranges[k], lower[k], upper[k]) or staying
+        view = self._with_ranges(ranges)
+        view._forced = self._forced | (
+            np.abs(self.present.clip(lower, upper) - self.present) > 1e-9
+        )
+        return view
+
+    def _with_ranges(self, ranges: Sequence[ControlRange]) -> "Problem":
+        """`controls` stay as they are, so that positions keep their numbers."""
+        view = copy(self)
+        view._set_ranges(ranges)
+        return view
+
+    def _set_ranges(self, ranges: Sequence[ControlRange]) -> None:
+        self._ranges, self._positions = ranges, Positions(ranges)
+        self.lower = _read_only([span.lower for span in ranges])
+        self.upper = _read_only([span.upper for span in ranges])
+
     def _without_contingencies(self) -> "Problem":
-        request = pb.LoadProblemRequest.FromString(self._spec.request.SerializeToString())
+        request = self._request()
         request.options.ClearField("security")
-        return Problem(self._pool, replace(self._spec, request=request))
+        plain = Problem(self._pool, replace(self._spec, request=request))
+        plain._set_ranges(self._ranges)
+        plain._forced = self._forced
+        return plain
+
+    def _request(self) -> pb.LoadProblemRequest:
+        """A copy of the one that loads this problem, without allowances."""
+        request = pb.LoadProblemRequest()
+        request.CopyFrom(self._spec.request)
+        request.ClearField("allowances")
+        return request
+
+    def _injections(self) -> pb.Injections:
+        self._check_current("a profile")
+        request = pb.GetNetworkRequest(problem_id=self._id, injections_only=True)
+        return self._pool.call("GetNetwork", request, self._spec.request).injections
 
     def _check_current(self, needed: str) -> None:
         """An older evaluator skips the fields that it does not know, and judges without them."""

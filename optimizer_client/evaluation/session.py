@@ -21,15 +21,22 @@ class Evaluator:
     def __init__(self, pool: "ReplicaPool") -> None:
         self._pool = pool
 
-    def load(self, source: "Source", *, contingencies: "Contingencies | None" = None) -> "Problem":
+    def load(
+        self,
+        source: "Source",
+        *,
+        contingencies: "Contingencies | None" = None,
+        operator: bool = False,
+    ) -> "Problem":
         """A built-in name, the path of a case or of a problem file, or a PYPOWER dict.
 
         `contingencies` replaces the problem's list: "n-1", the path of a list, or a list of names.
+        `operator` applies the preset of `--operator`.
         """
         from optimizer_client.evaluation.problem import Problem
         from optimizer_client.inputs import read_problem
 
-        spec = read_problem(source, contingencies)
+        spec = read_problem(source, contingencies, operator)
         try:
             return Problem(self._pool, spec)
         except InputError as error:

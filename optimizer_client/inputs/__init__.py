@@ -9,6 +9,7 @@ from typing import Any
 from optimizer_client.errors import InputError
 from optimizer_client.inputs.cases import LocatedSpec, find_path, names_beside, pack_case
 from optimizer_client.inputs.names import BUILT_IN_CASES, built_in_problems, suggestion
+from optimizer_client.inputs.preset import with_operator
 from optimizer_client.inputs.problem_file import read_problem_file
 from optimizer_client.inputs.pypower import read_pypower
 from optimizer_client.inputs.security import Contingencies, with_contingencies
@@ -21,9 +22,11 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | ProblemSpec
 _PROBLEM_FILE = re.compile(r"\.toml(\.txt)?$", re.IGNORECASE)
 
 
-def read_problem(source: Source, contingencies: Contingencies | None = None) -> ProblemSpec:
+def read_problem(
+    source: Source, contingencies: Contingencies | None = None, operator: bool = False
+) -> ProblemSpec:
     """The problem, with `contingencies` in place of its own list if they are given."""
-    spec = _read(source)
+    spec = with_operator(_read(source)) if operator else _read(source)
     return spec if contingencies is None else with_contingencies(spec, contingencies)
 
 

@@ -16,6 +16,7 @@ TERMS = {
     "stability": ("min_eigenvalue", -1.0),
     "l-index": ("l_index", 1.0),
     "cost": ("cost", 1.0),
+    "reactive-reserve": ("reactive_reserve", 1.0),
 }
 _ON_REQUEST = ("min_eigenvalue", "l_index")
 

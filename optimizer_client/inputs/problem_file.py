@@ -8,6 +8,7 @@ from optimizer_client.errors import InputError
 from optimizer_client.inputs import quantities, security, toml
 from optimizer_client.inputs.cases import LocatedSpec, find_case, pack_case
 from optimizer_client.inputs.objective import Objective
+from optimizer_client.inputs.rules import Rules
 from optimizer_client.inputs.text import read_text
 from optimizer_client.inputs.toml import Expected, Section
 from orpd.v1 import evaluator_pb2
@@ -22,7 +23,16 @@ _KEYS = {
     "costs": ("energy_per_kwh", "hours", "per_site", "per_kvar"),
     "power_flow": ("slack", "reactive_limits"),
     "security": security.KEYS,
-    "moves": ("max", "min_gain"),
+    "moves": (
+        "max",
+        "min_gain",
+        "voltage_step",
+        "voltage_step_kv",
+        "largest_voltage_change",
+        "largest_position_change",
+    ),
+    "margins": ("voltage_pu",),
+    "targets": ("buses", "voltage"),
 }
 _TOP_KEYS = ("case", "objective", *_KEYS)
 
@@ -56,7 +66,10 @@ def _spec(top: Section, path: Path, name: str) -> LocatedSpec:
     objective = top.get("objective", Objective.parse) or Objective()
     if "cost" in objective.names and not options.HasField("costs"):
         raise top.mistake("objective", "cost needs prices, in a [costs] table")
-    moves = top.section("moves", _KEYS["moves"]) or Section({}, ())
+    moves, margins, flow = (
+        top.section(key, _KEYS[key]) or Section({}, ())
+        for key in ("moves", "margins", "power_flow")
+    )
     max_moves, min_gain = moves.get("max", toml.whole), moves.get("min_gain", toml.not_negative)
     case = _case(top, path.parent)
     request = evaluator_pb2.LoadProblemRequest(case=pack_case(case), options=options)
@@ -69,6 +82,18 @@ def _spec(top: Section, path: Path, name: str) -> LocatedSpec:
         secure.files,
         case=case,
         problem_file=path,
+        rules=_rules(moves, margins),
+        stated=frozenset(k for k in ("min_gain", *_KEYS["power_flow"]) if k in moves or k in flow),
+    )
+
+
+def _rules(moves: Section, margins: Section) -> Rules:
+    return Rules(
+        voltage_margin_pu=margins.get("voltage_pu", toml.not_negative),
+        voltage_step=moves.get("voltage_step", toml.not_negative),
+        voltage_step_kv=moves.get("voltage_step_kv", toml.not_negative),
+        largest_voltage_change=moves.get("largest_voltage_change", toml.not_negative),
+        largest_position_change=moves.get("largest_position_change", toml.whole),
     )
 
 
@@ -82,8 +107,8 @@ def _case(top: Section, folder: Path) -> str | Path:
 
 def _options(top: Section, secure: pb.Security | None) -> pb.ProblemOptions:
     limits, costs, flow = (top.section(k, _KEYS[k]) for k in ("limits", "costs", "power_flow"))
-    generators, taps, shunts, candidates = (
-        top.sections(k, _KEYS[k]) for k in ("generators", "taps", "shunts", "candidates")
+    generators, taps, shunts, candidates, targets = (
+        top.sections(k, _KEYS[k]) for k in ("generators", "taps", "shunts", "candidates", "targets")
     )
     return pb.ProblemOptions(
         limits=_limits(limits) if limits else None,
@@ -94,6 +119,7 @@ def _options(top: Section, secure: pb.Security | None) -> pb.ProblemOptions:
         costs=_costs(costs) if costs else None,
         security=secure,
         power_flow=_power_flow(flow) if flow else None,
+        targets=map(_targets, targets or ()),
     )
 
 
@@ -154,6 +180,13 @@ def _candidates(table: Section) -> pb.CandidateGroup:
         load_buses=everywhere,
         max_mvar=table.need("max_mvar", toml.positive),
         step_mvar=table.get("step_mvar", quantities.step),
+    )
+
+
+def _targets(table: Section) -> pb.TargetGroup:
+    return pb.TargetGroup(
+        buses=table.need("buses", toml.list_of(toml.whole, "[10, 24]")),
+        voltage=table.need("voltage", toml.positive),
     )
 
 

@@ -42,8 +42,12 @@ class Method:
     def name(self) -> str:
         return getattr(self.algorithm, "__name__", str(self.algorithm))
 
+    @property
+    def is_solver(self) -> bool:
+        return isinstance(self.algorithm, str) and self.algorithm in SOLVERS
+
     def run(self, search: Search) -> None:
-        if isinstance(self.algorithm, str) and self.algorithm in SOLVERS:
+        if self.is_solver:
             self._run_solver(search)
         else:
             self._run_population(search)
@@ -58,7 +62,7 @@ class Method:
         run_solver(self.name, search, min_gain=self.min_gain)
 
     def _run_population(self, search: Search) -> None:
-        if self.min_gain:
+        if search.problem._spec.min_gain:
             search.warnings.append(f"{self.name} ignores min_gain of [moves]; auto applies it")
         self.front = run_algorithm(
             self.algorithm,

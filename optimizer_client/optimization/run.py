@@ -17,10 +17,14 @@ from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.inputs.objective import Objective, ObjectiveLike
 from optimizer_client.optimization.method import Method, choose_algorithm
+from optimizer_client.optimization.planning import Planner
+from optimizer_client.optimization.printing import with_few_decimals
+from optimizer_client.optimization.start import Start, read_start
+from optimizer_client.results.order import Step, switching_order
 from optimizer_client.results.result import Result
 from optimizer_client.results.security import BindingLimit, binding_limits
-from optimizer_client.search.bookkeeping import Progress, Search, SearchStopped
-from optimizer_client.solvers import SOLVERS, Bound, Support, lower_bound, reactive_support
+from optimizer_client.search.bookkeeping import Best, Progress, Search, SearchStopped
+from optimizer_client.solvers import Bound, Support, lower_bound, reactive_support
 
 _MODES = 5
 _MODES_COST = 5  # an inspection with modes, in those without
@@ -46,6 +50,7 @@ def optimize(
     plain: bool = False,
     bound: bool = False,
     explain: bool = True,
+    start: Start | None = None,
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
 ) -> Result:
@@ -54,7 +59,8 @@ def optimize(
     `algorithm` is a name from `orpd list` or a subclass of `Algorithm`. `objective` and
     `max_moves` default to the problem file's. `bound` adds a proven lower bound on the loss.
     `explain=False` leaves out the weakest modes, the advice on a dispatch that is not feasible, and
-    what binds under contingencies and what they cost.
+    what binds under contingencies and what they cost. `start` is an earlier dispatch to go on from:
+    a `Result`, values by control id, or one value per control.
 
     The best so far is returned when `time_limit_s` runs out, when `stop` is set, on Ctrl-C, and
     when the evaluator is lost; `Result.ended` says which.
@@ -64,12 +70,16 @@ def optimize(
     goal = spec.objective if objective is None else Objective.parse(objective)
     if "cost" in goal.names and not problem.priced:
         raise InputError("objective: cost needs prices, in the [costs] table of a problem file")
+    if "reactive-reserve" in goal.names:
+        problem._check_current("the objective reactive-reserve")
     chosen = choose_algorithm(algorithm, goal)
     method = Method(
         chosen, population, generations, max_evaluations, parameters, plain, spec.min_gain
     )
+    planner = Planner(problem, method)
     run = _Run(
         problem,
+        planner,
         time_limit_s or math.inf,
         stop or threading.Event(),
         bound,
@@ -77,6 +87,10 @@ def optimize(
         progress,
         int(seed),
     )
+    method.min_gain += spec.rules.gain_per_move * abs(
+        np.nan_to_num(run.present_value(goal), posinf=0)
+    )
+    limits = planner.limits()
     search = Search(
         problem,
         goal,
@@ -85,6 +99,8 @@ def optimize(
         time_limit_s=run.seconds_to_search(),
         stop=run.stop,
         progress=progress,
+        limits=limits,
+        start=None if start is None else read_start(limits.problem, start),
     )
     return run.complete(method, search)
 
@@ -105,6 +121,7 @@ def _check(problem: Problem, *, time_limit_s: float | None, **counts: int | None
 @dataclass
 class _Run:
     problem: Problem
+    planner: Planner
     time_limit_s: float
     stop: threading.Event
     wants_bound: bool
@@ -117,6 +134,7 @@ class _Run:
     support: tuple[Support, ...] = ()
     binding: tuple[BindingLimit, ...] = ()
     loss_without_contingencies_mw: float | None = None
+    no_worse: bool = False
 
     def __post_init__(self) -> None:
         self._started = time.monotonic()
@@ -125,6 +143,9 @@ class _Run:
         whole_s = time.monotonic() - self._started
         self._base_case_s = min(self._base_case_s, whole_s)
         self._contingencies_s = whole_s - self._base_case_s
+
+    def present_value(self, objective: Objective) -> float:
+        return float(objective.value(self._before))
 
     def seconds_to_search(self) -> float:
         """What is left of the limit, less the time that the steps after the search will need."""
@@ -145,6 +166,7 @@ class _Run:
             self._search(method, search)
         seconds, evaluations = search.seconds, search.evaluations
         settings, after = self._answer(method, search)
+        steps = self._order(search, settings, after)
         self._advise(method, search, settings, after)
         if not self._before.converged:
             search.warnings.append("the power flow does not converge at the present settings")
@@ -168,12 +190,14 @@ class _Run:
             proved_infeasible=self.bound.infeasible and not after.feasible,
             support=self.support,
             binding=self.binding,
+            steps=steps,
+            no_worse=self.no_worse and not after.feasible,
             loss_without_contingencies_mw=self.loss_without_contingencies_mw,
         )
 
     def _search(self, method: Method, search: Search) -> None:
         try:
-            method.run(search)
+            self.planner.run(search, self._before)
             search.check()  # a solver may return quietly when it is stopped
         except SearchStopped:
             self.ended = "interrupted" if self.stop.is_set() else "time-limit"
@@ -190,8 +214,11 @@ class _Run:
         if best is None:
             return self.problem.present.copy(), self._before
         if not self.error:
-            settings = front.settings[front.compromise].copy() if front else best.settings
             try:
+                settings = (
+                    front.settings[front.compromise].copy() if front else self._choose(search, best)
+                )
+                self.no_worse |= bool(front)
                 return settings, self._check_answer(search, settings)
             except KeyboardInterrupt:
                 self.ended = "interrupted"
@@ -200,7 +227,40 @@ class _Run:
         method.front = None
         search.warnings.append("the figures are those of the last evaluation, without details")
         known: dict[str, Any] = {"violation_pu": best.violation_pu, **best.figures}
-        return best.settings, Inspection(Status.CONVERGED, best.feasible, **known)
+        return best.settings, Inspection(
+            Status.CONVERGED, best.feasible and not search.limits.made, **known
+        )
+
+    def _choose(self, search: Search, best: Best) -> np.ndarray:
+        """The best dispatch as it will be printed; or the present one, if that is to stay."""
+        if self.planner.prefers_present(search, self._before):
+            self.no_worse = True
+            return self.problem.present.copy()
+        self.no_worse = best.feasible
+        if search.moved(best.settings).any():
+            search.warnings += self.planner.warnings(search)
+        hurried = (
+            self.stop.is_set() or self._seconds_left() < _CONTINGENCY_PASSES * self._contingencies_s
+        )
+        return (
+            best.settings
+            if hurried and self.problem.contingencies
+            else with_few_decimals(search, best)
+        )
+
+    def _order(self, search: Search, settings: np.ndarray, after: Inspection) -> tuple[Step, ...]:
+        if not (self.explain and after.buses):
+            return ()
+        try:
+            search.report("ordering the actions")
+            return switching_order(
+                self.problem, settings, self._before, lambda: not self._may_go_on()
+            )
+        except KeyboardInterrupt:
+            self.ended = "interrupted"
+        except EvaluatorError as error:
+            self._lost(error)
+        return ()
 
     def _check_answer(self, search: Search, settings: np.ndarray) -> Inspection:
         hurried = self.stop.is_set() or self._seconds_left() < self._contingencies_s
@@ -238,7 +298,9 @@ class _Run:
             if needed and self._may_go_on():
                 search.report("looking for where MVAr would help")
                 seconds = min(self._seconds_left() / 2, _ADVICE_S)
-                self.support = reactive_support(self.problem, settings, seconds, stop=self.stop)
+                self.support = reactive_support(
+                    self.problem, settings, after, seconds, stop=self.stop
+                )
             if (needed or self.wants_bound) and self._may_go_on():
                 search.report("bounding the loss" if after.feasible else "seeking a proof")
                 seconds = min(self._seconds_left(), math.inf if self.wants_bound else _ADVICE_S)
@@ -261,21 +323,24 @@ class _Run:
         if self._may_go_on() and self._seconds_left() > self._contingencies_s:
             search.report("finding the limits that bind")
             self.binding = binding_limits(self.problem, settings, after)
-        if not (after.feasible and method.algorithm in SOLVERS):
+        if not ((after.feasible or self.no_worse) and method.is_solver):
             return
         if self._may_go_on():
             search.report("optimising without the contingencies")
+            problem = self.problem._without_contingencies()
+            planner = Planner(problem, method)
             plain = Search(
-                self.problem._without_contingencies(),
+                problem,
                 search.objective,
                 seed=self.seed,
                 max_moves=search.max_moves,
                 time_limit_s=self._seconds_left() / (2 if self.wants_bound else 1),
                 stop=self.stop,
+                limits=search.limits.carried_to(planner.limits().given),
             )
             with suppress(SearchStopped):
                 plain.evaluate(settings)  # so that its answer is never the worse one
-                method.run(plain)
+                planner.run(plain, self._before)
                 plain.check()
                 assert plain.best
                 self.loss_without_contingencies_mw = plain.best.figures["loss_mw"]

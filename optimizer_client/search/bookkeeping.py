@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,9 @@ from optimizer_client.errors import EvaluatorError
 from optimizer_client.evaluation.batch import Batch, join_batches
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.inputs.objective import TERMS, Objective
+from optimizer_client.search.concessions import Concessions
 from optimizer_client.search.ranking import Score, Scores
+from orpd.network.controls import VOLTAGE
 
 _SLICE_S = 1.0  # about the most work that is lost when a search with contingencies stops
 
@@ -32,8 +34,9 @@ class Progress:
     evaluations: int
     seconds: float
     objective: float  # +inf before any power flow has converged
-    violation_pu: float
+    violation_pu: float  # beyond the limits that are held as they are at present
     feasible: bool
+    settings: np.ndarray | None = field(default=None, repr=False, compare=False)  # not in `history`
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,13 @@ class Search:
         time_limit_s: float | None = None,
         stop: threading.Event | None = None,
         progress: Callable[[Progress], None] | None = None,
+        limits: Concessions | None = None,
+        start: np.ndarray | None = None,
     ) -> None:
-        self.problem = problem
+        """`limits` are the problem's own unless given. `start` is an earlier dispatch."""
+        self.limits = limits or Concessions(problem)
+        self.start = start
+        self._unstoppable = False
         self.objective = objective
         self.rng = np.random.default_rng(seed)
         self.max_moves = max_moves
@@ -80,6 +88,18 @@ class Search:
         self._stage: tuple[str, float | None] = ("starting", None)
 
     @property
+    def problem(self) -> Problem:
+        return self.limits.problem
+
+    @property
+    def may_repair(self) -> bool:
+        """A repair moves voltage targets, to any value in their whole range."""
+        given = self.limits.given
+        ranges = zip(given.controls, given._ranges, strict=True)
+        whole = all(span is control for control, span in ranges if control.kind == VOLTAGE)
+        return whole and self.max_moves is None
+
+    @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
@@ -89,7 +109,7 @@ class Search:
 
     @property
     def stopped(self) -> bool:
-        return self._stop.is_set() or self.seconds_left <= 0
+        return not self._unstoppable and (self._stop.is_set() or self.seconds_left <= 0)
 
     def check(self) -> None:
         """Raise `SearchStopped` if the search should end now."""
@@ -99,7 +119,8 @@ class Search:
     def report(self, stage: str, fraction: float | None = None) -> None:
         self._stage = (stage, fraction)
         if self._progress:
-            self._progress(self._state())
+            settings = self.best.settings.copy() if self.best else None
+            self._progress(replace(self._state(), settings=settings))
 
     def evaluate(
         self,
@@ -147,6 +168,46 @@ class Search:
             self.check()
             raise
 
+    @contextmanager
+    def unstoppable(self) -> Iterator[None]:
+        self._unstoppable = True
+        try:
+            yield
+        finally:
+            self._unstoppable = False
+
+    @contextmanager
+    def keeping_back(self, share: float) -> Iterator[None]:
+        """The search stops when only this share of the time that is now left remains."""
+        limit, now = self._time_limit_s, self.seconds
+        self._time_limit_s = now + (limit - now) * (1 - share) if share < 1 else now
+        try:
+            yield
+        finally:
+            self._time_limit_s = limit
+
+    def concede(
+        self, settings: np.ndarray, share: float | None, outages: Sequence[int] | None = None
+    ) -> bool:
+        """As `Concessions.concede`; with no share, all that is broken at present."""
+        with self.stoppable():
+            if share is None:
+                return self.limits.concede_all()
+            return self.limits.concede(settings, share, outages)
+
+    def judge_again(self) -> None:
+        """After a concession: the present settings and the best so far may now meet all limits."""
+        best = [self.best.settings] if self.best and self.moved(self.best.settings).any() else []
+        self.evaluate(np.array([self.problem.present, *best]))
+
+    def beside(self, limits: Concessions, objective: Objective, share: float) -> "Search":
+        """A search of its own, which stops with this one or after a share of its time."""
+        seconds = self.seconds_left * share
+        return Search(limits.given, objective, time_limit_s=seconds, stop=self._stop, limits=limits)
+
+    def restart(self, limits: Concessions) -> None:
+        self.limits, self.best = limits, None
+
     def moved(self, settings: np.ndarray) -> np.ndarray:
         """Which controls differ from their present value."""
         return np.abs(settings - self.problem.present) > 1e-11
@@ -177,11 +238,12 @@ class Search:
         allowed = batch.converged
         if self.max_moves is not None:
             allowed &= self.moved(settings).sum(axis=1) <= self.max_moves
+        if self.problem._ranges is not self.problem.controls:  # which the evaluator does not know
+            allowed &= self._placed(settings)
         if (allowed & batch.feasible).any() or (self.best and self.best.feasible):
             allowed &= batch.feasible
         else:
-            placed = np.abs(self.problem.snap(settings) - settings) <= 1e-9
-            allowed &= (placed | ~self.moved(settings)).all(axis=1)
+            allowed &= self._placed(settings)
         if not allowed.any():
             return
         value = self.objective.value(batch)
@@ -204,6 +266,10 @@ class Search:
             self.best = found
             self.history.append(self._state())
 
+    def _placed(self, settings: np.ndarray) -> np.ndarray:
+        placed = np.abs(self.problem.snap(settings) - settings) <= 1e-9
+        return (placed | ~(self.moved(settings) | self.problem._forced)).all(axis=1)
+
     def _state(self) -> Progress:
         best = self.best or Best(np.empty(0), np.inf, np.inf, False, Score(np.inf, np.inf), {})
         return Progress(
@@ -212,5 +278,5 @@ class Search:
             self.seconds,
             best.objective,
             best.violation_pu,
-            best.feasible,
+            best.feasible and not self.limits.made,
         )

@@ -13,6 +13,7 @@ from optimizer_client.errors import InputError
 if TYPE_CHECKING:
     import numpy as np
 
+    from optimizer_client.evaluation.inspection import Inspection
     from optimizer_client.evaluation.problem import Problem
     from optimizer_client.search.bookkeeping import Search
 
@@ -43,12 +44,26 @@ def run_solver(name: str, search: Search, *, min_gain: float = 0.0) -> None:
     objective = search.objective
     if name == "ip" and objective.outputs:
         raise InputError(
-            f"objective: ip takes loss, voltage-deviation and cost, not {objective}. "
-            "Use the algorithm auto"
+            "objective: ip takes loss, voltage-deviation, reactive-reserve and cost, "
+            f"not {objective}. Use the algorithm auto"
         )
     from optimizer_client.solvers import methods
 
     {"auto": methods.auto, "ip": methods.interior_point}[name](search, min_gain)
+
+
+def concede_unmet(search: Search) -> None:
+    """For a method that cannot tell by itself: give up the limits that the MW make hopeless."""
+    from optimizer_client.solvers import methods
+
+    methods.concede_unmet(search)
+
+
+def put_on_steps(search: Search, settings: np.ndarray, was_feasible: bool) -> None:
+    """From a solver's answer to one whose voltage targets are on the steps of `search.problem`."""
+    from optimizer_client.solvers.stages import voltage_steps
+
+    voltage_steps.put_on_steps(search, settings, was_feasible)
 
 
 def lower_bound(
@@ -64,6 +79,7 @@ def lower_bound(
 def reactive_support(
     problem: Problem,
     settings: np.ndarray,
+    state: Inspection,
     seconds_left: float,
     *,
     stop: threading.Event | None = None,
@@ -72,7 +88,7 @@ def reactive_support(
     stopped = _watch(seconds_left, stop)
     from optimizer_client.solvers.support import least_support
 
-    found = [] if stopped() else least_support(problem, settings, stopped)
+    found = [] if stopped() else least_support(problem, settings, state, stopped)
     return tuple(Support(*entry) for entry in found)
 
 

@@ -10,19 +10,40 @@ from optimizer_client.search.bookkeeping import Best, Search
 from optimizer_client.search.ranking import Scores, broken_pu
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
+from orpd.network.controls import VOLTAGE
 
 
 class BudgetedEvaluator:
     def __init__(self, search: Search) -> None:
         self.search = search
-        self.problem = problem = search.problem
+        self.buses = len(search.problem.bus_ids)
+        self.watched: list[int] = []  # the outages that have been seen to bind
+        self.work = 0.0
+        self._take_problem()
+
+    def _take_problem(self) -> None:
+        self.problem = problem = self.search.problem
         self.positions = problem._positions
         self.box = Interval(problem.lower, problem.upper)
         self.span = np.where(self.box.free, problem.upper - problem.lower, 1.0)
         self.off_position = np.abs(problem.snap(problem.present) - problem.present) > 1e-9
-        self.buses = len(problem.bus_ids)
-        self.watched: list[int] = []  # the outages that have been seen to bind
-        self.work = 0.0
+        # A target that is out of range may do no harm: its units may be saturated.
+        is_voltage = np.array([control.kind == VOLTAGE for control in problem.controls])
+        self.misplaced = (self.off_position & ~is_voltage) | problem._forced
+        if problem._power_flow.saturate:
+            self.off_position = self.misplaced
+
+    def concede(
+        self, settings: np.ndarray, share: float | None, outages: Sequence[int] | None = None
+    ) -> bool:
+        """As `Search.concede`."""
+        if not self.search.concede(settings, share, outages):
+            return False
+        self._take_problem()
+        if outages is None:
+            self.work += self.work_of(3)
+            self.search.judge_again()
+        return True
 
     @property
     def best(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The two methods, stage by stage."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.stages.bundle import BundleOpf
 from optimizer_client.solvers.stages.capacitor_sites import choose_sites
+from optimizer_client.solvers.stages.conceding import concede_on_positions, met_or_conceded
 from optimizer_client.solvers.stages.continuous import ContinuousOpf, Point
 from optimizer_client.solvers.stages.enumeration import exhaust, move_greedily
 from optimizer_client.solvers.stages.evolution import evolve
@@ -22,30 +23,53 @@ from optimizer_client.solvers.stages.rounding import round_at_once, round_in_sta
 
 def interior_point(search: Search, min_gain: float) -> None:
     """Solve, round, solve again. With `max_moves`, only the largest moves are kept."""
-    evaluator, present = _begin(search, min_gain)
-    if not evaluator.box.free.any() or search.max_moves == 0:
-        return
-    opf = ContinuousOpf(evaluator, present)
-    point = _continuous_optimum(opf)
-    if search.max_moves is not None:
-        point = _largest_moves(opf, point, search.max_moves)
-    search.report("rounding", 0.6)
-    round_at_once(opf, point)
+    evaluator, first = _begin(search, min_gain)
+
+    def attempt() -> None:
+        if not evaluator.box.free.any() or search.max_moves == 0:
+            return
+        opf = ContinuousOpf(evaluator, first, search.start)
+        point = _continuous_optimum(opf)
+        if search.max_moves is not None:
+            point = _largest_moves(opf, point, search.max_moves)
+        search.report("rounding", 0.6)
+        point = round_at_once(opf, point)
+        if search.max_moves is None:
+            concede_on_positions(opf, point)
+
+    _until_met(evaluator, attempt)
     if min_gain:
         drop_idle_moves(evaluator)
 
 
 def auto(search: Search, min_gain: float) -> None:
-    evaluator, present = _begin(search, min_gain)
-    movable = int(evaluator.box.free.sum())
+    evaluator, first = _begin(search, min_gain)
+    _until_met(evaluator, lambda: _attempt(evaluator, first, min_gain))
+
+
+def concede_unmet(search: Search) -> None:
+    evaluator, first = _begin(search, 0.0)
+    _continuous_optimum(ContinuousOpf(evaluator, first))
+
+
+def _until_met(evaluator: BudgetedEvaluator, attempt: Callable[[], None]) -> None:
+    """What an attempt leaves broken is conceded for the next; at last, all that is broken now."""
+    attempt()
+    for share in (0.0, None):
+        if not evaluator.feasible and evaluator.concede(evaluator.best, share):
+            attempt()
+
+
+def _attempt(evaluator: BudgetedEvaluator, first: Batch, min_gain: float) -> None:
+    search, movable = evaluator.search, int(evaluator.box.free.sum())
     most = movable if search.max_moves is None else min(search.max_moves, movable)
     limited = most < movable or min_gain > 0
     if most == 0 or exhaust(evaluator, most, tuning.SUBSET_WORK if limited else tuning.SMALL_WORK):
         return
-    opf = (BundleOpf if search.objective.outputs else ContinuousOpf)(evaluator, present)
+    opf = (BundleOpf if search.objective.outputs else ContinuousOpf)(evaluator, first, search.start)
     if limited:
         _few_moves(opf, most)
-    else:
+    elif search.start is None or not _from_start(opf, search.start):
         _any_moves(opf)
     if search.objective.outputs:
         search.report("evolution strategy", 0.85)
@@ -57,22 +81,43 @@ def auto(search: Search, min_gain: float) -> None:
 
 
 def _begin(search: Search, min_gain: float) -> tuple[BudgetedEvaluator, Batch]:
-    """The present settings come first, so that no answer is worse than they are."""
-    evaluator = BudgetedEvaluator(search)
-    present = evaluator.evaluate(search.problem.present, outputs=["bus_voltages", "generator_mvar"])
-    value = search.objective.value(present)[0]
+    """The present settings come first, so that no answer is worse than they are.
+
+    Gives the evaluation of the settings from which Ipopt starts.
+    """
+    evaluator, outputs = BudgetedEvaluator(search), ["bus_voltages", "generator_mvar"]
+    first = evaluator.evaluate(search.problem.present, outputs=outputs)
+    value = search.objective.value(first)[0]
     search.move_price = max(
         min_gain, tuning.LEAST_GAIN * (abs(value) if np.isfinite(value) else 1.0)
     )
-    return evaluator, present
+    if search.start is not None:
+        started = evaluator.evaluate(search.start, outputs=outputs)
+        first = started if started.converged[0] else first
+    return evaluator, first
 
 
 def _continuous_optimum(opf: ContinuousOpf) -> Point:
-    opf.evaluator.search.report("continuous optimum", 0.0)
-    point = opf.solve(opf.evaluator.box)
-    if point.score.violation_pu and point.solution.solved and opf.raise_penalty(point):
-        point = _best_of((point, opf.solve(point.box, point)))
-    return point
+    """What the base case cannot meet is settled first, for every contingency would repeat it."""
+    evaluator = opf.evaluator
+    evaluator.search.report("continuous optimum", 0.0)
+    point = None
+    if opf.watch and not evaluator.feasible:
+        point = met_or_conceded(opf, opf.solve(evaluator.box, secure=False), secure=False)
+    return met_or_conceded(opf, opf.solve(evaluator.box, point))
+
+
+def _from_start(opf: ContinuousOpf, start: np.ndarray) -> bool:
+    """Keep the earlier positions, and exchange a few. False if that meets not all limits."""
+    evaluator = opf.evaluator
+    evaluator.search.report("voltages on the earlier positions", 0.0)
+    positions = evaluator.problem.snap(start)
+    point = opf.solve(evaluator.box.held(evaluator.positions.stepped, positions), rough=True)
+    if point.score.violation_pu or point.solution.failed:
+        return False
+    evaluator.search.report("exchanging positions", 0.5)
+    point = exchange(opf, point, tuning.WARM_BASELINES * opf.first_work)
+    return not opf.solve(point.box, point).score.violation_pu and evaluator.feasible
 
 
 def _any_moves(opf: ContinuousOpf) -> None:
@@ -102,7 +147,7 @@ def _any_moves(opf: ContinuousOpf) -> None:
         if point.score.violation_pu > optimum.score.violation_pu == 0:
             point = exchange(opf, point, tuning.AUTO_BASELINES * baseline)  # feasibility is first
         point = opf.solve(point.box, point)
-    _finish(opf, point, baseline / 2)
+    concede_on_positions(opf, _finish(opf, point, baseline / 2))
 
 
 def _few_moves(opf: ContinuousOpf, most: int) -> None:
@@ -123,7 +168,7 @@ def _few_moves(opf: ContinuousOpf, most: int) -> None:
     _finish(opf, point, baseline)
 
 
-def _finish(opf: ContinuousOpf, point: Point, work: float) -> None:
+def _finish(opf: ContinuousOpf, point: Point, work: float) -> Point:
     """Neighbouring positions on the evaluator, then a last pass over the continuous controls."""
     evaluator, search = opf.evaluator, opf.evaluator.search
     before = search.best
@@ -132,7 +177,8 @@ def _finish(opf: ContinuousOpf, point: Point, work: float) -> None:
     raised = not evaluator.feasible and opf.raise_penalty(point)
     if raised or evaluator.improved_on(before):
         held = evaluator.positions.stepped | ~search.moved(evaluator.best)
-        opf.solve(evaluator.box.held(held, evaluator.best), point)
+        return opf.solve(evaluator.box.held(held, evaluator.best), point)
+    return point
 
 
 def _largest_moves(opf: ContinuousOpf, point: Point, most: int) -> Point:

@@ -5,16 +5,18 @@ from collections.abc import Callable, Sequence
 import casadi as ca
 import numpy as np
 
+from optimizer_client.evaluation.inspection import Inspection
+from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.nlp.ipopt import Ipopt
-from optimizer_client.solvers.nlp.model import BASE_CASE, Model, Penalties, first_guess
-from orpd.network.problem import DispatchProblem
+from optimizer_client.solvers.nlp.model import Model, Penalties, first_guess
+from orpd.network.problem import BASE_CASE, DispatchProblem
 
 
 def least_support(
-    problem: Problem, settings: np.ndarray, stopped: Callable[[], bool]
+    problem: Problem, settings: np.ndarray, state: Inspection, stopped: Callable[[], bool]
 ) -> list[tuple[int, float]]:
     """A small total of new shunts with which `settings`, unchanged, keep the limits.
 
@@ -24,9 +26,10 @@ def least_support(
     outages = _worst_outages(
         problem, settings, max(tuning.SUPPORT_MODEL_BUSES // network.grid.size, 1)
     )
-    added = _solve(network, settings, outages, stopped)
+    hopeless = _overloaded_by_mw(problem, state)
+    added = _solve(network, settings, outages, hopeless, stopped)
     if added is None and outages and not stopped():
-        added = _solve(network, settings, [], stopped)
+        added = _solve(network, settings, [], hopeless, stopped)
     if added is None:
         return []
     order = np.argsort(-np.abs(added), kind="stable")[
@@ -45,12 +48,29 @@ def _worst_outages(problem: Problem, settings: np.ndarray, most: int) -> list[in
     return [int(k) for k in order if not problem.outages[k].splits_network][:most]
 
 
+def _overloaded_by_mw(problem: Problem, state: Inspection) -> dict[Limit, float]:
+    """The ratings that would be broken with no MVAr in the branch at all. They get no support."""
+    branches = {branch.id: k for k, branch in enumerate(state.branches)}
+    flows = {None: BASE_CASE} | {outage.id: k for k, outage in enumerate(problem.outages)}
+    return {
+        Limit(flows[broken.outage], "branch-flow", branches[broken.element]): np.inf
+        for broken in state.violations
+        if broken.contingency is None and broken.by_mw
+    }
+
+
 def _solve(
-    network: DispatchProblem, settings: np.ndarray, outages: list[int], stopped: Callable[[], bool]
+    network: DispatchProblem,
+    settings: np.ndarray,
+    outages: list[int],
+    allowed: dict[Limit, float],
+    stopped: Callable[[], bool],
 ) -> np.ndarray | None:
     """The susceptance to add at each bus, in pu; None if Ipopt finds no power flow."""
     penalties = Penalties(*(tuning.SUPPORT_PRICE * factor for factor in tuning.SUPPORT_PENALTIES))
-    model = Model(network, dict.fromkeys([BASE_CASE, *outages], first_guess(network)), penalties)
+    model = Model(
+        network, dict.fromkeys([BASE_CASE, *outages], first_guess(network)), penalties, allowed
+    )
     model.confine(Interval(settings, settings), settings)
     program, buses = model.program, np.arange(network.grid.size)
     capacitor = program.variables(np.zeros(network.grid.size), np.inf, 0.0)

@@ -64,6 +64,10 @@ OUTAGES_PER_ROUND = 4  # join the model; each is a whole power flow, and a few o
 OUTAGE_FAILURES = 2  # after so many, outages with no solution are no longer tried
 INFEASIBLE_MODEL_BUSES = 2500  # once limits must be broken, more outages would not pay
 
+# Limits that cannot be met
+# Each round concedes the limits above this share of the largest excess, which may cause the others.
+CONCEDED_SHARES = (0.1, 0.1, 0.0, 0.0, 0.0, 0.0)
+
 # Contingencies
 NEAR_VOLTAGE_PU, NEAR_FLOW_PU = 0.004, 0.02  # a limit gets a row from this near
 MOST_ROWS = 1000  # the worst; bounds the time of an iteration
@@ -140,6 +144,20 @@ EVOLUTION_WORK, EVOLUTION_CANDIDATES = 100_000, 15_000  # the latter is a swarm'
 EVOLUTION_POPULATION = 48  # a multiple of the evaluator's eight lanes
 EVOLUTION_SPREAD = 0.005  # of a control's range: it starts near an optimum
 FULL_COVARIANCE = 150  # controls; beyond, its update would cost more than the power flows
+
+# Voltage steps
+ROUNDINGS = 7  # from all down to all up; an odd number, so that one is to the nearest
+STEPS_WORK = 100_000  # about a second, for stepping single targets afterwards
+ROOM_FOR_STEPS = (
+    0.25,
+    0.6,
+    1.2,
+)  # in steps: if no rounding holds, the limits are tightened by this
+FLOW_PER_VOLTAGE = 4.0  # a flow's change by a target's, both relative; the MVAr make it more than 1
+MOST_ROOM = 0.4  # of a band, on each side
+
+# A start from an earlier dispatch
+WARM_BASELINES = 1.0  # for exchanging positions, in first solves
 
 # The advice on where MVAr would help
 SUPPORT_PRICE = 10.0  # of one pu

@@ -16,6 +16,7 @@ from optimizer_client.algorithms.driver import prepare
 from optimizer_client.errors import InputError
 from optimizer_client.inputs import Source, read_problem
 from optimizer_client.inputs.objective import Objective, ObjectiveLike
+from optimizer_client.inputs.rules import Rules
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.optimization.method import choose_algorithm
 from optimizer_client.solvers import SOLVERS
@@ -83,6 +84,7 @@ def read_problems(sources: Sequence[Source], objective: ObjectiveLike | None) ->
 
 def fingerprint(spec: ProblemSpec) -> str:
     options = repr((spec.name, str(spec.objective), spec.max_moves, spec.min_gain)).encode()
+    options += repr(spec.rules).encode() * (spec.rules != Rules())
     return hashlib.sha256(options + spec.request.SerializeToString(deterministic=True)).hexdigest()
 
 

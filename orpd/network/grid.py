@@ -101,6 +101,15 @@ class Grid:
         return np.unique(self.plants.regulated_node)
 
     @property
+    def lowest_shares(self) -> np.ndarray:
+        """Per unit, its lowest MVAr over its range. NaN if it does not count in the reserve."""
+        units, plants = self.units, self.plants
+        whole = (plants.q_max - plants.q_min)[units.plant]
+        counts = (units.plant >= 0) & np.isfinite(whole) & (whole > 0) & (units.q_max > units.q_min)
+        shares = np.full(len(counts), np.nan)
+        return np.divide(units.q_min, units.q_max - units.q_min, shares, where=counts)
+
+    @property
     def setpoints(self) -> np.ndarray:
         """Per voltage control."""
         return self.plants.setpoint[np.unique(self.plants.control, return_index=True)[1]]

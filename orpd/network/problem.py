@@ -16,6 +16,7 @@ from orpd.network.grid import Grid, add_up
 from orpd.network.scenarios import Contingencies
 
 FEASIBLE_PU = 1e-6  # no limit of a feasible dispatch is broken by more
+BASE_CASE, EACH_CONTINGENCY = -1, -2  # in place of a contingency's index
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class DispatchProblem(Frozen):
     contingencies: Contingencies
     slack_power: bool  # whether the slack's MW range is a limit
     costs: Costs | None
+    v_target: np.ndarray  # per node, from which its deviation counts; NaN if it does not
     distributed: bool = False  # the slack, in the base case
     saturate: bool = False
     assumptions: tuple[str, ...] = ()

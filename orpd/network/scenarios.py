@@ -1,6 +1,6 @@
 """A scenario is a sparse set of changes to a case. A contingency is one, and so is a snapshot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,27 @@ class Scenario:
     # Altered:
     added_load_mva: tuple[tuple[int, complex], ...] = ()  # by bus row
     added_unit_mw: tuple[tuple[int, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Series:
+    """Scenarios that differ only in the power that they add, such as the hours of a year."""
+
+    common: Scenario
+    buses: tuple[int, ...]
+    units: tuple[int, ...]
+    added: np.ndarray  # a row each: the MW at `buses`, the MVAr there, and the MW of `units`
+
+    def __len__(self) -> int:
+        return len(self.added)
+
+    def __getitem__(self, row: int) -> Scenario:
+        mw, mvar, unit_mw = np.split(self.added[row], [len(self.buses), 2 * len(self.buses)])
+        return replace(
+            self.common,
+            added_load_mva=tuple(zip(self.buses, (mw + 1j * mvar).tolist(), strict=True)),
+            added_unit_mw=tuple(zip(self.units, unit_mw.tolist(), strict=True)),
+        )
 
 
 @dataclass(frozen=True)

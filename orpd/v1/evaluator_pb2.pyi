@@ -69,6 +69,10 @@ class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     LIMIT_KIND_HIGH_VOLTAGE: _ClassVar[LimitKind]
     LIMIT_KIND_BRANCH_FLOW: _ClassVar[LimitKind]
     LIMIT_KIND_COLLAPSE: _ClassVar[LimitKind]
+    LIMIT_KIND_LOW_MVAR: _ClassVar[LimitKind]
+    LIMIT_KIND_HIGH_MVAR: _ClassVar[LimitKind]
+    LIMIT_KIND_LOW_MW: _ClassVar[LimitKind]
+    LIMIT_KIND_HIGH_MW: _ClassVar[LimitKind]
 OUTPUT_UNSPECIFIED: Output
 OUTPUT_MIN_EIGENVALUE: Output
 OUTPUT_L_INDEX: Output
@@ -109,17 +113,45 @@ LIMIT_KIND_LOW_VOLTAGE: LimitKind
 LIMIT_KIND_HIGH_VOLTAGE: LimitKind
 LIMIT_KIND_BRANCH_FLOW: LimitKind
 LIMIT_KIND_COLLAPSE: LimitKind
+LIMIT_KIND_LOW_MVAR: LimitKind
+LIMIT_KIND_HIGH_MVAR: LimitKind
+LIMIT_KIND_LOW_MW: LimitKind
+LIMIT_KIND_HIGH_MW: LimitKind
 
 class LoadProblemRequest(_message.Message):
-    __slots__ = ("case", "options")
+    __slots__ = ("case", "options", "loaded_id", "snapshot", "allowances")
     CASE_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    LOADED_ID_FIELD_NUMBER: _ClassVar[int]
+    SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
+    ALLOWANCES_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     options: _problem_pb2.ProblemOptions
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ...) -> None: ...
+    loaded_id: str
+    snapshot: Snapshot
+    allowances: Allowances
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., loaded_id: _Optional[str] = ..., snapshot: _Optional[_Union[Snapshot, _Mapping]] = ..., allowances: _Optional[_Union[Allowances, _Mapping]] = ...) -> None: ...
+
+class Snapshot(_message.Message):
+    __slots__ = ("scenario", "switched_in", "present")
+    SCENARIO_FIELD_NUMBER: _ClassVar[int]
+    SWITCHED_IN_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_FIELD_NUMBER: _ClassVar[int]
+    scenario: Scenario
+    switched_in: _containers.RepeatedScalarFieldContainer[str]
+    present: _containers.RepeatedCompositeFieldContainer[_problem_pb2.StoredSetting]
+    def __init__(self, scenario: _Optional[_Union[Scenario, _Mapping]] = ..., switched_in: _Optional[_Iterable[str]] = ..., present: _Optional[_Iterable[_Union[_problem_pb2.StoredSetting, _Mapping]]] = ...) -> None: ...
+
+class Allowances(_message.Message):
+    __slots__ = ("limits", "excess_pu")
+    LIMITS_FIELD_NUMBER: _ClassVar[int]
+    EXCESS_PU_FIELD_NUMBER: _ClassVar[int]
+    limits: WatchedLimits
+    excess_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, limits: _Optional[_Union[WatchedLimits, _Mapping]] = ..., excess_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class LoadProblemResponse(_message.Message):
-    __slots__ = ("problem_id", "controls", "assumptions", "warnings", "bus_ids", "outages", "skipped_outages", "base_mva", "priced", "case_formats", "contingencies", "skipped_contingencies", "power_flow")
+    __slots__ = ("problem_id", "controls", "assumptions", "warnings", "bus_ids", "outages", "skipped_outages", "base_mva", "priced", "case_formats", "contingencies", "skipped_contingencies", "power_flow", "same_controls")
     PROBLEM_ID_FIELD_NUMBER: _ClassVar[int]
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
     ASSUMPTIONS_FIELD_NUMBER: _ClassVar[int]
@@ -133,6 +165,7 @@ class LoadProblemResponse(_message.Message):
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     SKIPPED_CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     POWER_FLOW_FIELD_NUMBER: _ClassVar[int]
+    SAME_CONTROLS_FIELD_NUMBER: _ClassVar[int]
     problem_id: str
     controls: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Control]
     assumptions: _containers.RepeatedScalarFieldContainer[str]
@@ -146,7 +179,8 @@ class LoadProblemResponse(_message.Message):
     contingencies: _containers.RepeatedScalarFieldContainer[str]
     skipped_contingencies: _containers.RepeatedScalarFieldContainer[str]
     power_flow: _problem_pb2.PowerFlow
-    def __init__(self, problem_id: _Optional[str] = ..., controls: _Optional[_Iterable[_Union[_problem_pb2.Control, _Mapping]]] = ..., assumptions: _Optional[_Iterable[str]] = ..., warnings: _Optional[_Iterable[str]] = ..., bus_ids: _Optional[_Iterable[int]] = ..., outages: _Optional[_Iterable[_Union[_problem_pb2.Outage, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., base_mva: _Optional[float] = ..., priced: _Optional[bool] = ..., case_formats: _Optional[_Iterable[_Union[CaseFormat, str]]] = ..., contingencies: _Optional[_Iterable[str]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., power_flow: _Optional[_Union[_problem_pb2.PowerFlow, _Mapping]] = ...) -> None: ...
+    same_controls: bool
+    def __init__(self, problem_id: _Optional[str] = ..., controls: _Optional[_Iterable[_Union[_problem_pb2.Control, _Mapping]]] = ..., assumptions: _Optional[_Iterable[str]] = ..., warnings: _Optional[_Iterable[str]] = ..., bus_ids: _Optional[_Iterable[int]] = ..., outages: _Optional[_Iterable[_Union[_problem_pb2.Outage, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., base_mva: _Optional[float] = ..., priced: _Optional[bool] = ..., case_formats: _Optional[_Iterable[_Union[CaseFormat, str]]] = ..., contingencies: _Optional[_Iterable[str]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., power_flow: _Optional[_Union[_problem_pb2.PowerFlow, _Mapping]] = ..., same_controls: _Optional[bool] = ...) -> None: ...
 
 class OutageSelection(_message.Message):
     __slots__ = ("indices",)
@@ -155,7 +189,7 @@ class OutageSelection(_message.Message):
     def __init__(self, indices: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class EvaluateRequest(_message.Message):
-    __slots__ = ("problem_id", "candidates", "settings", "outputs", "reactive_limits", "outages", "request_id", "scenarios", "scenario_of")
+    __slots__ = ("problem_id", "candidates", "settings", "outputs", "reactive_limits", "outages", "request_id", "scenarios", "scenario_of", "series")
     PROBLEM_ID_FIELD_NUMBER: _ClassVar[int]
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
@@ -165,6 +199,7 @@ class EvaluateRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     SCENARIOS_FIELD_NUMBER: _ClassVar[int]
     SCENARIO_OF_FIELD_NUMBER: _ClassVar[int]
+    SERIES_FIELD_NUMBER: _ClassVar[int]
     problem_id: str
     candidates: int
     settings: _containers.RepeatedScalarFieldContainer[float]
@@ -174,7 +209,8 @@ class EvaluateRequest(_message.Message):
     request_id: str
     scenarios: _containers.RepeatedCompositeFieldContainer[Scenario]
     scenario_of: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, problem_id: _Optional[str] = ..., candidates: _Optional[int] = ..., settings: _Optional[_Iterable[float]] = ..., outputs: _Optional[_Iterable[_Union[Output, str]]] = ..., reactive_limits: _Optional[_Union[ReactiveLimits, str]] = ..., outages: _Optional[_Union[OutageSelection, _Mapping]] = ..., request_id: _Optional[str] = ..., scenarios: _Optional[_Iterable[_Union[Scenario, _Mapping]]] = ..., scenario_of: _Optional[_Iterable[int]] = ...) -> None: ...
+    series: Scenario
+    def __init__(self, problem_id: _Optional[str] = ..., candidates: _Optional[int] = ..., settings: _Optional[_Iterable[float]] = ..., outputs: _Optional[_Iterable[_Union[Output, str]]] = ..., reactive_limits: _Optional[_Union[ReactiveLimits, str]] = ..., outages: _Optional[_Union[OutageSelection, _Mapping]] = ..., request_id: _Optional[str] = ..., scenarios: _Optional[_Iterable[_Union[Scenario, _Mapping]]] = ..., scenario_of: _Optional[_Iterable[int]] = ..., series: _Optional[_Union[Scenario, _Mapping]] = ...) -> None: ...
 
 class Scenario(_message.Message):
     __slots__ = ("out", "load_buses", "added_load_mw", "added_load_mvar", "units", "added_unit_mw")
@@ -193,7 +229,7 @@ class Scenario(_message.Message):
     def __init__(self, out: _Optional[_Iterable[str]] = ..., load_buses: _Optional[_Iterable[int]] = ..., added_load_mw: _Optional[_Iterable[float]] = ..., added_load_mvar: _Optional[_Iterable[float]] = ..., units: _Optional[_Iterable[str]] = ..., added_unit_mw: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class EvaluateResponse(_message.Message):
-    __slots__ = ("request_id", "status", "feasible", "loss_mw", "voltage_deviation", "violation_pu", "max_violation_pu", "voltage_violation_pu", "reactive_violation_pu", "branch_violation_pu", "slack_violation_pu", "control_violation_pu", "outage_violation_pu", "cost", "min_eigenvalue", "l_index", "bus_voltage_pu", "bus_angle_deg", "generator_mvar", "loss_sensitivity", "held_settings", "worst_outage", "worst_outage_violation_pu", "worst_outage_eigenvalue", "each_outage_status", "each_outage_violation_pu", "each_outage_eigenvalue", "holds")
+    __slots__ = ("request_id", "status", "feasible", "loss_mw", "voltage_deviation", "violation_pu", "max_violation_pu", "voltage_violation_pu", "reactive_violation_pu", "branch_violation_pu", "slack_violation_pu", "control_violation_pu", "outage_violation_pu", "cost", "min_eigenvalue", "l_index", "bus_voltage_pu", "bus_angle_deg", "generator_mvar", "loss_sensitivity", "held_settings", "worst_outage", "worst_outage_violation_pu", "worst_outage_eigenvalue", "each_outage_status", "each_outage_violation_pu", "each_outage_eigenvalue", "holds", "reactive_reserve")
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
@@ -222,6 +258,7 @@ class EvaluateResponse(_message.Message):
     EACH_OUTAGE_VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
     EACH_OUTAGE_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
     HOLDS_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_RESERVE_FIELD_NUMBER: _ClassVar[int]
     request_id: str
     status: _containers.RepeatedScalarFieldContainer[Status]
     feasible: _containers.RepeatedScalarFieldContainer[bool]
@@ -250,7 +287,8 @@ class EvaluateResponse(_message.Message):
     each_outage_violation_pu: _containers.RepeatedScalarFieldContainer[float]
     each_outage_eigenvalue: _containers.RepeatedScalarFieldContainer[float]
     holds: _containers.RepeatedScalarFieldContainer[bool]
-    def __init__(self, request_id: _Optional[str] = ..., status: _Optional[_Iterable[_Union[Status, str]]] = ..., feasible: _Optional[_Iterable[bool]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., voltage_deviation: _Optional[_Iterable[float]] = ..., violation_pu: _Optional[_Iterable[float]] = ..., max_violation_pu: _Optional[_Iterable[float]] = ..., voltage_violation_pu: _Optional[_Iterable[float]] = ..., reactive_violation_pu: _Optional[_Iterable[float]] = ..., branch_violation_pu: _Optional[_Iterable[float]] = ..., slack_violation_pu: _Optional[_Iterable[float]] = ..., control_violation_pu: _Optional[_Iterable[float]] = ..., outage_violation_pu: _Optional[_Iterable[float]] = ..., cost: _Optional[_Iterable[float]] = ..., min_eigenvalue: _Optional[_Iterable[float]] = ..., l_index: _Optional[_Iterable[float]] = ..., bus_voltage_pu: _Optional[_Iterable[float]] = ..., bus_angle_deg: _Optional[_Iterable[float]] = ..., generator_mvar: _Optional[_Iterable[float]] = ..., loss_sensitivity: _Optional[_Iterable[float]] = ..., held_settings: _Optional[_Iterable[float]] = ..., worst_outage: _Optional[_Iterable[int]] = ..., worst_outage_violation_pu: _Optional[_Iterable[float]] = ..., worst_outage_eigenvalue: _Optional[_Iterable[float]] = ..., each_outage_status: _Optional[_Iterable[_Union[Status, str]]] = ..., each_outage_violation_pu: _Optional[_Iterable[float]] = ..., each_outage_eigenvalue: _Optional[_Iterable[float]] = ..., holds: _Optional[_Iterable[bool]] = ...) -> None: ...
+    reactive_reserve: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, request_id: _Optional[str] = ..., status: _Optional[_Iterable[_Union[Status, str]]] = ..., feasible: _Optional[_Iterable[bool]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., voltage_deviation: _Optional[_Iterable[float]] = ..., violation_pu: _Optional[_Iterable[float]] = ..., max_violation_pu: _Optional[_Iterable[float]] = ..., voltage_violation_pu: _Optional[_Iterable[float]] = ..., reactive_violation_pu: _Optional[_Iterable[float]] = ..., branch_violation_pu: _Optional[_Iterable[float]] = ..., slack_violation_pu: _Optional[_Iterable[float]] = ..., control_violation_pu: _Optional[_Iterable[float]] = ..., outage_violation_pu: _Optional[_Iterable[float]] = ..., cost: _Optional[_Iterable[float]] = ..., min_eigenvalue: _Optional[_Iterable[float]] = ..., l_index: _Optional[_Iterable[float]] = ..., bus_voltage_pu: _Optional[_Iterable[float]] = ..., bus_angle_deg: _Optional[_Iterable[float]] = ..., generator_mvar: _Optional[_Iterable[float]] = ..., loss_sensitivity: _Optional[_Iterable[float]] = ..., held_settings: _Optional[_Iterable[float]] = ..., worst_outage: _Optional[_Iterable[int]] = ..., worst_outage_violation_pu: _Optional[_Iterable[float]] = ..., worst_outage_eigenvalue: _Optional[_Iterable[float]] = ..., each_outage_status: _Optional[_Iterable[_Union[Status, str]]] = ..., each_outage_violation_pu: _Optional[_Iterable[float]] = ..., each_outage_eigenvalue: _Optional[_Iterable[float]] = ..., holds: _Optional[_Iterable[bool]] = ..., reactive_reserve: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class EvaluateStreamRequest(_message.Message):
     __slots__ = ("request",)
@@ -293,7 +331,7 @@ class InspectRequest(_message.Message):
     def __init__(self, problem_id: _Optional[str] = ..., settings: _Optional[_Iterable[float]] = ..., enforce_reactive_limits: _Optional[bool] = ..., modes: _Optional[int] = ..., contingencies: _Optional[_Union[OutageSelection, _Mapping]] = ..., contingencies_only: _Optional[bool] = ...) -> None: ...
 
 class InspectResponse(_message.Message):
-    __slots__ = ("status", "feasible", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "violations", "buses", "generators", "branches", "modes", "outages", "warnings", "contingencies", "holds", "shortfall_mw")
+    __slots__ = ("status", "feasible", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "violations", "buses", "generators", "branches", "modes", "outages", "warnings", "contingencies", "holds", "shortfall_mw", "reactive_reserve", "units")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     LOSS_MW_FIELD_NUMBER: _ClassVar[int]
@@ -312,6 +350,8 @@ class InspectResponse(_message.Message):
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     HOLDS_FIELD_NUMBER: _ClassVar[int]
     SHORTFALL_MW_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_RESERVE_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
     status: Status
     feasible: bool
     loss_mw: float
@@ -330,7 +370,23 @@ class InspectResponse(_message.Message):
     contingencies: _containers.RepeatedCompositeFieldContainer[ContingencyState]
     holds: bool
     shortfall_mw: float
-    def __init__(self, status: _Optional[_Union[Status, str]] = ..., feasible: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., buses: _Optional[_Iterable[_Union[BusState, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[GeneratorState, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[BranchState, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[Mode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageState, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., contingencies: _Optional[_Iterable[_Union[ContingencyState, _Mapping]]] = ..., holds: _Optional[bool] = ..., shortfall_mw: _Optional[float] = ...) -> None: ...
+    reactive_reserve: float
+    units: _containers.RepeatedCompositeFieldContainer[UnitState]
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., feasible: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., buses: _Optional[_Iterable[_Union[BusState, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[GeneratorState, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[BranchState, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[Mode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageState, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., contingencies: _Optional[_Iterable[_Union[ContingencyState, _Mapping]]] = ..., holds: _Optional[bool] = ..., shortfall_mw: _Optional[float] = ..., reactive_reserve: _Optional[float] = ..., units: _Optional[_Iterable[_Union[UnitState, _Mapping]]] = ...) -> None: ...
+
+class UnitState(_message.Message):
+    __slots__ = ("bus", "id", "name", "q_mvar", "q_limits_mvar")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_LIMITS_MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus: int
+    id: str
+    name: str
+    q_mvar: float
+    q_limits_mvar: _problem_pb2.Range
+    def __init__(self, bus: _Optional[int] = ..., id: _Optional[str] = ..., name: _Optional[str] = ..., q_mvar: _Optional[float] = ..., q_limits_mvar: _Optional[_Union[_problem_pb2.Range, _Mapping]] = ...) -> None: ...
 
 class ContingencyState(_message.Message):
     __slots__ = ("id", "status", "violation_pu", "worsening_pu", "min_voltage_pu", "max_voltage_pu", "lost_load_mw", "lost_generation_mw", "shortfall_mw", "failure", "collapse_at", "violations", "violation_count", "new_violation_count")
@@ -365,7 +421,7 @@ class ContingencyState(_message.Message):
     def __init__(self, id: _Optional[str] = ..., status: _Optional[_Union[Status, str]] = ..., violation_pu: _Optional[float] = ..., worsening_pu: _Optional[float] = ..., min_voltage_pu: _Optional[float] = ..., max_voltage_pu: _Optional[float] = ..., lost_load_mw: _Optional[float] = ..., lost_generation_mw: _Optional[float] = ..., shortfall_mw: _Optional[float] = ..., failure: _Optional[_Union[Failure, str]] = ..., collapse_at: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., violation_count: _Optional[int] = ..., new_violation_count: _Optional[int] = ...) -> None: ...
 
 class Violation(_message.Message):
-    __slots__ = ("kind", "element", "name", "value", "limit", "excess_pu", "as_rated", "before", "already_broken")
+    __slots__ = ("kind", "element", "name", "value", "limit", "excess_pu", "as_rated", "before", "already_broken", "flow_mw")
     KIND_FIELD_NUMBER: _ClassVar[int]
     ELEMENT_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -375,6 +431,7 @@ class Violation(_message.Message):
     AS_RATED_FIELD_NUMBER: _ClassVar[int]
     BEFORE_FIELD_NUMBER: _ClassVar[int]
     ALREADY_BROKEN_FIELD_NUMBER: _ClassVar[int]
+    FLOW_MW_FIELD_NUMBER: _ClassVar[int]
     kind: ViolationKind
     element: str
     name: str
@@ -384,7 +441,8 @@ class Violation(_message.Message):
     as_rated: RatedFlow
     before: float
     already_broken: bool
-    def __init__(self, kind: _Optional[_Union[ViolationKind, str]] = ..., element: _Optional[str] = ..., name: _Optional[str] = ..., value: _Optional[float] = ..., limit: _Optional[float] = ..., excess_pu: _Optional[float] = ..., as_rated: _Optional[_Union[RatedFlow, _Mapping]] = ..., before: _Optional[float] = ..., already_broken: _Optional[bool] = ...) -> None: ...
+    flow_mw: float
+    def __init__(self, kind: _Optional[_Union[ViolationKind, str]] = ..., element: _Optional[str] = ..., name: _Optional[str] = ..., value: _Optional[float] = ..., limit: _Optional[float] = ..., excess_pu: _Optional[float] = ..., as_rated: _Optional[_Union[RatedFlow, _Mapping]] = ..., before: _Optional[float] = ..., already_broken: _Optional[bool] = ..., flow_mw: _Optional[float] = ...) -> None: ...
 
 class RatedFlow(_message.Message):
     __slots__ = ("unit", "value", "limit")
@@ -485,36 +543,64 @@ class OutageState(_message.Message):
     def __init__(self, id: _Optional[str] = ..., status: _Optional[_Union[Status, str]] = ..., violation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., violation_count: _Optional[int] = ...) -> None: ...
 
 class GetNetworkRequest(_message.Message):
-    __slots__ = ("problem_id",)
+    __slots__ = ("problem_id", "injections_only")
     PROBLEM_ID_FIELD_NUMBER: _ClassVar[int]
+    INJECTIONS_ONLY_FIELD_NUMBER: _ClassVar[int]
     problem_id: str
-    def __init__(self, problem_id: _Optional[str] = ...) -> None: ...
+    injections_only: bool
+    def __init__(self, problem_id: _Optional[str] = ..., injections_only: _Optional[bool] = ...) -> None: ...
+
+class Injections(_message.Message):
+    __slots__ = ("buses", "areas", "zones", "load_mw", "load_mvar", "units", "unit_buses", "unit_mw")
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    AREAS_FIELD_NUMBER: _ClassVar[int]
+    ZONES_FIELD_NUMBER: _ClassVar[int]
+    LOAD_MW_FIELD_NUMBER: _ClassVar[int]
+    LOAD_MVAR_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
+    UNIT_BUSES_FIELD_NUMBER: _ClassVar[int]
+    UNIT_MW_FIELD_NUMBER: _ClassVar[int]
+    buses: _containers.RepeatedScalarFieldContainer[int]
+    areas: _containers.RepeatedScalarFieldContainer[int]
+    zones: _containers.RepeatedScalarFieldContainer[int]
+    load_mw: _containers.RepeatedScalarFieldContainer[float]
+    load_mvar: _containers.RepeatedScalarFieldContainer[float]
+    units: _containers.RepeatedScalarFieldContainer[str]
+    unit_buses: _containers.RepeatedScalarFieldContainer[int]
+    unit_mw: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, buses: _Optional[_Iterable[int]] = ..., areas: _Optional[_Iterable[int]] = ..., zones: _Optional[_Iterable[int]] = ..., load_mw: _Optional[_Iterable[float]] = ..., load_mvar: _Optional[_Iterable[float]] = ..., units: _Optional[_Iterable[str]] = ..., unit_buses: _Optional[_Iterable[int]] = ..., unit_mw: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class GetNetworkResponse(_message.Message):
-    __slots__ = ("network", "outage_min_voltage_pu", "outage_max_voltage_pu", "fixed_shunt_mvar", "costs")
+    __slots__ = ("network", "outage_min_voltage_pu", "outage_max_voltage_pu", "fixed_shunt_mvar", "costs", "target_voltage_pu", "injections")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     OUTAGE_MIN_VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
     OUTAGE_MAX_VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
     FIXED_SHUNT_MVAR_FIELD_NUMBER: _ClassVar[int]
     COSTS_FIELD_NUMBER: _ClassVar[int]
+    TARGET_VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    INJECTIONS_FIELD_NUMBER: _ClassVar[int]
     network: _network_pb2.Network
     outage_min_voltage_pu: _containers.RepeatedScalarFieldContainer[float]
     outage_max_voltage_pu: _containers.RepeatedScalarFieldContainer[float]
     fixed_shunt_mvar: _containers.RepeatedScalarFieldContainer[float]
     costs: _problem_pb2.Costs
-    def __init__(self, network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., outage_min_voltage_pu: _Optional[_Iterable[float]] = ..., outage_max_voltage_pu: _Optional[_Iterable[float]] = ..., fixed_shunt_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Union[_problem_pb2.Costs, _Mapping]] = ...) -> None: ...
+    target_voltage_pu: _containers.RepeatedScalarFieldContainer[float]
+    injections: Injections
+    def __init__(self, network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., outage_min_voltage_pu: _Optional[_Iterable[float]] = ..., outage_max_voltage_pu: _Optional[_Iterable[float]] = ..., fixed_shunt_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Union[_problem_pb2.Costs, _Mapping]] = ..., target_voltage_pu: _Optional[_Iterable[float]] = ..., injections: _Optional[_Union[Injections, _Mapping]] = ...) -> None: ...
 
 class ExportCaseRequest(_message.Message):
-    __slots__ = ("problem_id", "settings", "format", "name")
+    __slots__ = ("problem_id", "settings", "format", "name", "remarks")
     PROBLEM_ID_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
     FORMAT_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
+    REMARKS_FIELD_NUMBER: _ClassVar[int]
     problem_id: str
     settings: _containers.RepeatedScalarFieldContainer[float]
     format: CaseFormat
     name: str
-    def __init__(self, problem_id: _Optional[str] = ..., settings: _Optional[_Iterable[float]] = ..., format: _Optional[_Union[CaseFormat, str]] = ..., name: _Optional[str] = ...) -> None: ...
+    remarks: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, problem_id: _Optional[str] = ..., settings: _Optional[_Iterable[float]] = ..., format: _Optional[_Union[CaseFormat, str]] = ..., name: _Optional[str] = ..., remarks: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ExportCaseResponse(_message.Message):
     __slots__ = ("content", "warnings")
@@ -535,20 +621,24 @@ class WatchedLimits(_message.Message):
     def __init__(self, contingency: _Optional[_Iterable[int]] = ..., kind: _Optional[_Iterable[_Union[LimitKind, str]]] = ..., element: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class ScreenRequest(_message.Message):
-    __slots__ = ("problem_id", "settings", "contingencies", "voltage_margin_pu", "flow_margin_pu", "scenario")
+    __slots__ = ("problem_id", "settings", "contingencies", "voltage_margin_pu", "flow_margin_pu", "scenario", "each", "base_case")
     PROBLEM_ID_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_MARGIN_PU_FIELD_NUMBER: _ClassVar[int]
     FLOW_MARGIN_PU_FIELD_NUMBER: _ClassVar[int]
     SCENARIO_FIELD_NUMBER: _ClassVar[int]
+    EACH_FIELD_NUMBER: _ClassVar[int]
+    BASE_CASE_FIELD_NUMBER: _ClassVar[int]
     problem_id: str
     settings: _containers.RepeatedScalarFieldContainer[float]
     contingencies: OutageSelection
     voltage_margin_pu: float
     flow_margin_pu: float
     scenario: Scenario
-    def __init__(self, problem_id: _Optional[str] = ..., settings: _Optional[_Iterable[float]] = ..., contingencies: _Optional[_Union[OutageSelection, _Mapping]] = ..., voltage_margin_pu: _Optional[float] = ..., flow_margin_pu: _Optional[float] = ..., scenario: _Optional[_Union[Scenario, _Mapping]] = ...) -> None: ...
+    each: bool
+    base_case: bool
+    def __init__(self, problem_id: _Optional[str] = ..., settings: _Optional[_Iterable[float]] = ..., contingencies: _Optional[_Union[OutageSelection, _Mapping]] = ..., voltage_margin_pu: _Optional[float] = ..., flow_margin_pu: _Optional[float] = ..., scenario: _Optional[_Union[Scenario, _Mapping]] = ..., each: _Optional[bool] = ..., base_case: _Optional[bool] = ...) -> None: ...
 
 class ScreenResponse(_message.Message):
     __slots__ = ("status", "limits", "excess_pu")

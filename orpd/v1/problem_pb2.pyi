@@ -48,7 +48,7 @@ class Range(_message.Message):
     def __init__(self, low: _Optional[float] = ..., high: _Optional[float] = ...) -> None: ...
 
 class ProblemOptions(_message.Message):
-    __slots__ = ("limits", "generators", "taps", "shunts", "candidates", "costs", "security", "stored_settings", "power_flow")
+    __slots__ = ("limits", "generators", "taps", "shunts", "candidates", "costs", "security", "stored_settings", "power_flow", "targets")
     LIMITS_FIELD_NUMBER: _ClassVar[int]
     GENERATORS_FIELD_NUMBER: _ClassVar[int]
     TAPS_FIELD_NUMBER: _ClassVar[int]
@@ -58,6 +58,7 @@ class ProblemOptions(_message.Message):
     SECURITY_FIELD_NUMBER: _ClassVar[int]
     STORED_SETTINGS_FIELD_NUMBER: _ClassVar[int]
     POWER_FLOW_FIELD_NUMBER: _ClassVar[int]
+    TARGETS_FIELD_NUMBER: _ClassVar[int]
     limits: Limits
     generators: _containers.RepeatedCompositeFieldContainer[GeneratorOptions]
     taps: TapList
@@ -67,7 +68,16 @@ class ProblemOptions(_message.Message):
     security: Security
     stored_settings: _containers.RepeatedCompositeFieldContainer[StoredSetting]
     power_flow: PowerFlow
-    def __init__(self, limits: _Optional[_Union[Limits, _Mapping]] = ..., generators: _Optional[_Iterable[_Union[GeneratorOptions, _Mapping]]] = ..., taps: _Optional[_Union[TapList, _Mapping]] = ..., shunts: _Optional[_Union[ShuntList, _Mapping]] = ..., candidates: _Optional[_Iterable[_Union[CandidateGroup, _Mapping]]] = ..., costs: _Optional[_Union[Costs, _Mapping]] = ..., security: _Optional[_Union[Security, _Mapping]] = ..., stored_settings: _Optional[_Iterable[_Union[StoredSetting, _Mapping]]] = ..., power_flow: _Optional[_Union[PowerFlow, _Mapping]] = ...) -> None: ...
+    targets: _containers.RepeatedCompositeFieldContainer[TargetGroup]
+    def __init__(self, limits: _Optional[_Union[Limits, _Mapping]] = ..., generators: _Optional[_Iterable[_Union[GeneratorOptions, _Mapping]]] = ..., taps: _Optional[_Union[TapList, _Mapping]] = ..., shunts: _Optional[_Union[ShuntList, _Mapping]] = ..., candidates: _Optional[_Iterable[_Union[CandidateGroup, _Mapping]]] = ..., costs: _Optional[_Union[Costs, _Mapping]] = ..., security: _Optional[_Union[Security, _Mapping]] = ..., stored_settings: _Optional[_Iterable[_Union[StoredSetting, _Mapping]]] = ..., power_flow: _Optional[_Union[PowerFlow, _Mapping]] = ..., targets: _Optional[_Iterable[_Union[TargetGroup, _Mapping]]] = ...) -> None: ...
+
+class TargetGroup(_message.Message):
+    __slots__ = ("buses", "voltage")
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_FIELD_NUMBER: _ClassVar[int]
+    buses: _containers.RepeatedScalarFieldContainer[int]
+    voltage: float
+    def __init__(self, buses: _Optional[_Iterable[int]] = ..., voltage: _Optional[float] = ...) -> None: ...
 
 class PowerFlow(_message.Message):
     __slots__ = ("distributed_slack", "saturate")

@@ -14,6 +14,7 @@ from pf_server.contingencies.own_ids import OwnIds, UnknownIdError
 from pf_server.errors import InputError
 from pf_server.formats.text import printable
 from pf_server.model.finder import Finder
+from pf_server.model.snapshot import SwitchedIn
 
 _AT_BUS = re.compile(r"(unit|load|shunt|bus)\s*:\s*(-?\d{1,19})\s*(?:#\s*(\d{1,9}))?", re.I)
 _FORMS = '"6-9", "4-18#2", "unit:5", "load:7", "shunt:9" or "bus:12"'
@@ -46,8 +47,20 @@ class Names:
                 raise EntryError("the unit is out of service")
         return tuple(dict.fromkeys(rows))
 
-    def bus(self, key: str, number: int) -> int:
-        return self._finder.bus(key, number)
+    def switchable(self, key: str, names: Sequence[str]) -> SwitchedIn:
+        """Branches and units, in service or not."""
+        rows: dict[str, list[int]] = {"branch": [], "unit": []}
+        for name in names:
+            with _refusing(key, name):
+                items = [item for part in self._parts(name) for item in self._items(key, part)]
+                if not items or any(item.kind not in rows for item in items):
+                    raise EntryError("expected a branch or a unit that the case has a row for")
+            for item in items:
+                rows[item.kind].append(item.row)
+        return SwitchedIn(tuple(rows["branch"]), tuple(rows["unit"]))
+
+    def buses(self, key: str, numbers: Sequence[int]) -> tuple[int, ...]:
+        return tuple(self._finder.bus(key, number) for number in numbers)
 
     def _parts(self, name: str) -> list[str]:
         """Split at each "+" that is no part of an id. The longest id wins."""

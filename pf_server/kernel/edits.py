@@ -10,7 +10,7 @@ from orpd.network.banks import Bank, switched
 from orpd.network.case import Consumer
 from orpd.network.controls import Control
 from orpd.network.problem import DispatchProblem
-from orpd.network.scenarios import WHOLE_SHUNT, Scenario
+from orpd.network.scenarios import WHOLE_SHUNT, Scenario, Series
 from pf_server.kernel import layout
 from pf_server.kernel.plan import LaidOut, linear_pieces
 
@@ -62,6 +62,16 @@ class Editor:
         return layout.Scenarios(
             np.array(ends), np.array(edits, layout.EDIT), np.array(pieces, layout.PIECE)
         )
+
+    def lay_out_series(self, series: Series) -> layout.Scenarios:
+        one, count = self.lay_out([series.common]), len(series)
+        bus = np.array([self._bus_of[row] for row in series.buses], np.int64)
+        unit = np.array([self._grid.size + self._unit_of[row] for row in series.units], np.int64)
+        places = np.r_[2 * bus, 2 * bus + 1, 2 * unit]
+        added = series.added if (places >= 0).all() else series.added[:, places >= 0]
+        ends = np.r_[0, np.arange(count + 1) * len(one.edits)]
+        edits, added = np.tile(one.edits, count), np.ascontiguousarray(added)
+        return layout.Scenarios(ends, edits, one.pieces, added, places[places >= 0])
 
     @cached_property
     def _cuts(self) -> list[int]:

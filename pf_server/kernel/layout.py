@@ -37,12 +37,12 @@ ENTRY = _record(f8="g b", f4="g_single b_single", u4="column slot")
 LINK = _record(u4="slot control", i4="plant")
 
 # `g`, `b`: what no candidate changes of Ybus's diagonal. `p`, `q`: the scheduled injection.
-# `free_angle`: 0 at a slack, else 1. `is_load`, `is_real`: 0 or 1. `generator`: index into
-# `Plan.generators`; load buses share the one past the end, so that no loop has to branch on the
-# kind of bus.
+# `free_angle`: 0 at a slack, else 1. `is_load`, `is_real`: 0 or 1. `deviates`: 1 if its distance
+# from `v_target` counts. `generator`: index into `Plan.generators`; load buses share the one past
+# the end, so that no loop has to branch on the kind of bus.
 BUS = _record(
-    f8="p q free_angle is_load g b shunt_g v_min v_max load_p load_q is_real",
-    f4="strength",
+    f8="p q free_angle is_load g b shunt_g v_min v_max load_p load_q is_real v_target",
+    f4="strength deviates",
     u4="generator number island",
 )
 
@@ -52,8 +52,9 @@ GENERATOR = _record(f8="p_min p_max q_min q_max load_p load_q", u4="bus control"
 # The bus that a voltage control holds. One unit of a remote one's unknown is `scale` pu of MVAr.
 TARGET = _record(f8="scale", u4="bus is_remote")
 
-# `plant`: -1 for a fixed injection of `q`.
-UNIT = _record(f8="q p_min p_max q_min q_max key", u4="bus", i4="plant")
+# `plant`: -1 for a fixed injection of `q`. `lowest_share`: `q_min` over its range; NaN if the unit
+# does not count in the reserve.
+UNIT = _record(f8="q p_min p_max q_min q_max key lowest_share", u4="bus", i4="plant")
 ISLAND = _record(u4="unit0 unit1")
 
 # Two-port admittances, magnetising apart. A varying branch has them at ratio 1, and `state` is its
@@ -96,6 +97,7 @@ BRANCH_OUT, UNIT_OUT, BUS_OUT, DEMAND_OUT, DEMAND, UNIT_MW = range(6)
     EXCESS,  # of the watched limit
     LOSS,
     DEVIATION,
+    RESERVE,
     EIGENVALUE,
     L_INDEX,
     SITES,
@@ -113,11 +115,11 @@ BRANCH_OUT, UNIT_OUT, BUS_OUT, DEMAND_OUT, DEMAND, UNIT_MW = range(6)
     SLACK,
     CONTROL_RANGE,
     FIGURES,
-) = range(24)
+) = range(25)
 NO_UNIT = -1.0
 
 # The kinds of watched limit, as in `orpd.v1.LimitKind`; and the MW that the slack must add.
-LOW, HIGH, OVERLOAD, COLLAPSE, EXTRA_MW = range(1, 6)
+LOW, HIGH, OVERLOAD, COLLAPSE, LOW_MVAR, HIGH_MVAR, LOW_MW, HIGH_MW, EXTRA_MW = range(1, 10)
 
 
 class Pattern(NamedTuple):
@@ -166,6 +168,9 @@ class Scenarios(NamedTuple):
     ends: np.ndarray  # number k has the edits ends[k + 1] : ends[k + 2]; -1 has none
     edits: np.ndarray  # EDIT
     pieces: np.ndarray  # PIECE
+    # Changes of power that all have in the same places, as a time series does: a row each.
+    added: np.ndarray = np.empty((0, 0))
+    places: np.ndarray = np.empty(0, np.int64)  # in `Own.rest`; or, past its end, in `Own.unit`
 
 
 class Own(NamedTuple):
@@ -208,6 +213,8 @@ class State(NamedTuple):
     port: np.ndarray  # per branch whose impedance follows its tap: yff, yft, ytf, ytt at ratio 1
     conductance: np.ndarray  # per bus: what the lane adds to `shunt_g`, with pieces or `Job.own`
     overload: np.ndarray  # per rated branch
+    beyond: np.ndarray  # per generator: how far its q and its p are above a limit, or below
+    along: np.ndarray  # per generator: its q, from 0 at the lowest to 1 at the highest
     setpoint: np.ndarray  # per voltage control
     injection: np.ndarray  # per generator: p, q
     limit: np.ndarray  # per generator: -1, 0 or 1 for the limit it is at, and times released
@@ -284,6 +291,7 @@ class Results(NamedTuple):
     held_pu: np.ndarray
     state: np.ndarray  # only with `Job.own`
     overload_pu: np.ndarray  # per rated branch; below 0 within the rating
+    beyond_pu: np.ndarray  # as `State.beyond`
     slopes: np.ndarray  # of the watched limit, with `Job.own`
 
 
@@ -306,6 +314,8 @@ def new_workspace(plan: Plan) -> Workspace:
         port=_lanes(4 * plan.ports, 2),
         conductance=_lanes(buses),
         overload=_lanes(len(plan.branches)),
+        beyond=_lanes(plants, 2),
+        along=_lanes(plants),
         setpoint=_lanes(plants),
         injection=_lanes(plants, 2),
         limit=_lanes(plants, 2),

@@ -1,4 +1,4 @@
-"""The figures of a solved network: loss, deviation, violations and the loss sensitivity."""
+"""The figures of a solved network, its violations, and the loss sensitivity."""
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from pf_server.kernel.lanes import (
     splat,
     sqrt,
     store,
+    store_pair,
     where,
 )
 from pf_server.kernel.layout import Job, Plan, State
@@ -33,6 +34,7 @@ def measure(plan: Plan, state: State, job: Job) -> None:
     for kind in range(layout.VOLTAGE, layout.CONTROL_RANGE + 1):
         total += load(figures, kind)
     store(figures, layout.TOTAL, total)
+    _measure_reserve(plan, state, job.own)
 
 
 @inline
@@ -44,7 +46,7 @@ def _measure_buses(plan: Plan, state: State, own: bool) -> Lanes:
         bus = plan.buses[i]
         square = squared(load_pair(state.voltage, i))
         magnitude = sqrt(square)
-        excess, off = _excess(magnitude, bus.v_min, bus.v_max), abs(magnitude - 1.0)
+        excess, off = _excess(magnitude, bus.v_min, bus.v_max), abs(magnitude - bus.v_target)
         drawn += square * bus.shunt_g
         if own or len(plan.pieces):
             drawn += square * load(state.conductance, i)
@@ -54,7 +56,7 @@ def _measure_buses(plan: Plan, state: State, own: bool) -> Lanes:
             if bus.is_real:
                 lowest = where(alive, smaller(magnitude, lowest), lowest)
                 highest = larger(magnitude, highest)
-        deviation += off * bus.is_load
+        deviation += off * np.float64(bus.deviates)
         summed, worst = summed + excess, larger(worst, excess)
     store(state.figures, layout.LOSS, (load(state.figures, layout.LOSS) - drawn) * plan.base_mva)
     store(state.figures, layout.DEVIATION, deviation)
@@ -74,19 +76,36 @@ def _measure_generators(plan: Plan, state: State, job: Job) -> Lanes:
     for g in range(len(plan.generators)):
         unit = plan.generators[g]
         p, q = load_pair(state.injection, g)
-        p_excess, q_excess = _excess(p, unit.p_min, unit.p_max), _excess(q, unit.q_min, unit.q_max)
+        running, low, high = splat(1.0), splat(unit.q_min), splat(unit.q_max)
         if job.own:
             running, (low, high) = load(own.plant, 2 * g), load_pair(own.q_range, g)
             p -= load(own.rest, 2 * unit.bus) + unit.load_p
-            p_excess = running * _excess(p, unit.p_min, unit.p_max)
-            q_excess = running * _excess(plant_mvar(plan, state, g), low, high)
-            if job.slacks_saturate:
-                q_excess = larger(low - high, 0.0)
+            q = plant_mvar(plan, state, g)
+        p_excess = running * _excess(p, unit.p_min, unit.p_max)
+        q_excess = running * _excess(q, low, high)
+        if job.slacks_saturate:
+            q_excess = larger(low - high, 0.0)
+        above = where(q < low, -q_excess, q_excess), where(p < unit.p_min, -p_excess, p_excess)
+        store_pair(state.beyond, g, above)
+        store(state.along, g, (q - low) / (high - low))
         active, reactive = active + p_excess, reactive + q_excess
         worst = larger(worst, larger(p_excess, q_excess))
     store(state.figures, layout.SLACK, active)
     store(state.figures, layout.REACTIVE, reactive)
     return worst
+
+
+@inline
+def _measure_reserve(plan: Plan, state: State, own: bool) -> None:
+    summed = splat(0.0)
+    for u in range(len(plan.units)):
+        unit = plan.units[u]
+        if not np.isnan(unit.lowest_share):
+            share = load(state.along, unit.plant) + unit.lowest_share
+            if own:
+                share = where(load(state.own.unit, 2 * u + 1) > 0.0, share, 0.0)
+            summed += share * share
+    store(state.figures, layout.RESERVE, summed)
 
 
 @inline

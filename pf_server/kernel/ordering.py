@@ -19,6 +19,12 @@ class Ordering:
     _keys: np.ndarray  # row × n + column of every block, sorted
     _slots: np.ndarray
 
+    def has(self, a: np.ndarray, b: np.ndarray) -> bool:
+        """Whether the pattern has a block for each of these pairs of buses."""
+        keys = self.rank[a] * len(self.order) + self.rank[b]
+        places = np.searchsorted(self._keys, keys)  # the last key is the largest there can be
+        return bool((self._keys[places] == keys).all())
+
     def slot(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
         """Where each block lies while its row is eliminated."""
         return self._slots[np.searchsorted(self._keys, row * len(self.order) + column)]

@@ -71,6 +71,8 @@ def write_controls(
         )
     for k in range(results.overload_pu.shape[1]):
         _scatter(results.overload_pu, first, count, k, load(state.overload, k), status)
+    for k in range(results.beyond_pu.shape[1]):
+        _scatter(results.beyond_pu, first, count, k, load(state.beyond, k), status)
 
 
 @step

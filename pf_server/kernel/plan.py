@@ -142,7 +142,7 @@ def _units(grid: Grid, rank: np.ndarray) -> np.ndarray:
     units = np.zeros(len(grid.units.row), layout.UNIT)
     for name in ("q", "p_min", "p_max", "q_min", "q_max", "key", "plant"):
         units[name] = getattr(grid.units, name)
-    units["bus"] = rank[grid.units.node]
+    units["bus"], units["lowest_share"] = rank[grid.units.node], grid.lowest_shares
     return units
 
 
@@ -180,6 +180,8 @@ def _buses(
     buses["is_real"] = True if added is None else ~added[grid.topology.lead]
     buses["shunt_g"] = nodes.shunt.real
     buses["v_min"], buses["v_max"] = limits.v_min, limits.v_max
+    buses["deviates"] = np.isfinite(problem.v_target)
+    buses["v_target"] = np.nan_to_num(problem.v_target)
     buses["generator"] = len(grid.plants.node)
     buses["generator"][grid.plants.node] = np.arange(len(grid.plants.node))
     buses = buses[ordering.order]

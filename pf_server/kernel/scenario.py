@@ -49,6 +49,8 @@ def set_scenarios(plan: Plan, state: State, population: np.ndarray, job: Job) ->
         snapshot, contingency = _edits(job, state.flows[k])
         row = population.reshape(-1)[state.offsets[k] :]
         _alter(state, k, row, job.snapshots, snapshot, snapshot[:0], not job.from_base_case)
+        if len(job.snapshots.places) and job.snapshot[state.flows[k]] >= 0:
+            _add_power(plan, state, k, job)
         _alter(state, k, row, job.contingencies, contingency, snapshot, True)
         if _opened(snapshot) + _opened(contingency) > 1:
             _keep_largest_parts(plan, state, k, snapshot, contingency)
@@ -105,6 +107,16 @@ def _alter(
                 state.figures[_at(layout.LOST_LOAD, k)] += max(-edit.p, 0.0)
         if edit.kind in (layout.UNIT_OUT, layout.BRANCH_OUT):
             own.switched[k] = 1.0
+
+
+@inline
+def _add_power(plan: Plan, state: State, k: int, job: Job) -> None:
+    added, first_unit = job.snapshots.added[job.snapshot[state.flows[k]]], 2 * len(plan.buses)
+    for column, place in enumerate(job.snapshots.places):
+        if place < first_unit:
+            state.own.rest[_at(place, k)] -= added[column] / plan.base_mva
+        elif not job.from_base_case:
+            state.own.unit[_at(place - first_unit, k)] += added[column] / plan.base_mva
 
 
 @inline

@@ -7,16 +7,25 @@ import numpy as np
 
 from orpd.network.case import BranchTable, BusKind, BusTable, Case, GeneratorTable
 from orpd.network.grid import Grid, add_up
+from orpd.network.names import unit_ids
 from orpd.network.problem import DispatchProblem
 from orpd.transport import packing
 from orpd.transport.controls import write_control
 from orpd.transport.networks import write_generators, write_network
 from orpd.v1 import evaluator_pb2 as pb
 from orpd.v1.network_pb2 import Network
+from pf_server.contingencies.equipment import CONVERTERS, Equipment
 from pf_server.model.devices import with_devices_of
 
 
-def describe_problem(problem: DispatchProblem, problem_id: str) -> pb.LoadProblemResponse:
+def describe_problem(
+    problem: DispatchProblem, problem_id: str, known: DispatchProblem | None = None
+) -> pb.LoadProblemResponse:
+    """If the caller has the same controls from `known`, only those that differ are given."""
+    controls, old = problem.controls, known.controls if known else ()
+    same = [control.id for control in controls] == [control.id for control in old]
+    if same:
+        controls = tuple(new for new, was in zip(controls, old, strict=True) if new is not was)
     grid, listed = problem.grid, problem.contingencies
     reply = pb.LoadProblemResponse(
         problem_id=problem_id,
@@ -26,7 +35,8 @@ def describe_problem(problem: DispatchProblem, problem_id: str) -> pb.LoadProble
         power_flow={"distributed_slack": problem.distributed, "saturate": problem.saturate},
         base_mva=grid.base_mva,
         priced=problem.costs is not None,
-        controls=map(write_control, problem.controls),
+        controls=map(write_control, controls),
+        same_controls=same,
     )
     if not listed.strict:
         reply.contingencies.extend(scenario.id for scenario in listed.scenarios)
@@ -44,7 +54,8 @@ def describe_network(problem: DispatchProblem, start: np.ndarray) -> pb.GetNetwo
     tables = _buses(problem, start), _generators(problem), _branches(problem)
     network = write_network(Case(case.name, case.base_mva, *tables, *_devices(problem)))
     _add_joined_buses(network, problem)
-    if problem.distributed or problem.grid.plants.is_remote.any():
+    shared = (problem.grid.units.plant >= 0).sum() > len(problem.grid.plants.node)
+    if problem.distributed or shared or problem.grid.plants.is_remote.any():
         network.units.extend(write_generators(_units(problem.grid)))
     reply = pb.GetNetworkResponse(
         network=network, costs=vars(problem.costs) if problem.costs else None
@@ -53,7 +64,29 @@ def describe_network(problem: DispatchProblem, start: np.ndarray) -> pb.GetNetwo
         reply,
         outage_min_voltage_pu=problem.contingencies.v_min,
         outage_max_voltage_pu=problem.contingencies.v_max,
+        target_voltage_pu=problem.v_target,
         fixed_shunt_mvar=problem.fixed_shunt.imag * case.base_mva,
+    )
+    return reply
+
+
+def describe_injections(equipment: Equipment) -> pb.GetNetworkResponse:
+    grid, buses, units = equipment.grid, equipment.case.buses, equipment.case.generators
+    load = np.zeros(len(buses.id), complex)
+    for consumer in equipment.loads:
+        load[equipment.bus(consumer.bus)] += consumer.load_mva
+    live, ids = (grid.topology.node_of >= 0) & ~equipment.added, unit_ids(units)
+    rows = [row for row in grid.units.row.tolist() if units.element[row].type not in CONVERTERS]
+    reply = pb.GetNetworkResponse(injections={"units": [ids[row] for row in rows]})
+    groups = {"areas": buses.area, "zones": buses.zone}
+    packing.put(
+        reply.injections,
+        buses=buses.id[live],
+        load_mw=load.real[live],
+        load_mvar=load.imag[live],
+        unit_buses=units.bus[rows],
+        unit_mw=units.p_mw[rows],
+        **{key: numbers[live] for key, numbers in groups.items() if numbers is not None},
     )
     return reply
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orpd.network.grid import Grid
-from orpd.network.names import listing
+from orpd.network.names import listing, unit_ids
 from orpd.network.problem import FEASIBLE_PU, DispatchProblem
 from orpd.v1 import evaluator_pb2 as pb
 from orpd.v1.problem_pb2 import Range
@@ -18,6 +18,7 @@ from pf_server.messages.violations import (
 )
 from pf_server.model.circuit import Circuit, SolvedState
 from pf_server.solving.diagnosis import diagnose
+from pf_server.solving.dispatch import unit_mvar
 from pf_server.solving.flows import Solver, Wanted, solution_of
 from pf_server.solving.population import Answer, Question, evaluate
 from pf_server.solving.prepared import circuit_of
@@ -79,6 +80,7 @@ def _add_base_case(
     for name in (
         "loss_mw",
         "voltage_deviation",
+        "reactive_reserve",
         "min_eigenvalue",
         "l_index",
         "cost",
@@ -96,6 +98,7 @@ def _add_base_case(
     sensitivity = _add_modes(reply, circuit, solution.voltage, is_pq, request.modes)
     _add_buses(reply, problem, results, sensitivity)
     _add_generators(reply, problem, state, is_pq)
+    _add_units(reply, problem.grid, state)
     _add_branches(reply, problem, state)
     if "each_outage_status" in answer:
         _add_outages(reply, solver, circuit, settings, answer, request.enforce_reactive_limits)
@@ -202,6 +205,16 @@ def _add_generators(
                 f"the slack at bus {nodes.id[node]} gives {p * base:.2f} MW, outside its range of "
                 f"{low * base:g} to {high * base:g} MW"
             )
+
+
+def _add_units(reply: pb.InspectResponse, grid: Grid, state: SolvedState) -> None:
+    units, rows = grid.case.generators, grid.units.row[grid.units.plant >= 0].tolist()
+    ids = unit_ids(units)
+    for row, mvar in zip(rows, unit_mvar(grid, state.generation), strict=True):
+        limits = Range(low=units.min_q_mvar[row], high=units.max_q_mvar[row])
+        reply.units.add(
+            bus=units.bus[row], id=ids[row], name=units.name[row], q_mvar=mvar, q_limits_mvar=limits
+        )
 
 
 def _add_branches(reply: pb.InspectResponse, problem: DispatchProblem, state: SolvedState) -> None:

@@ -99,6 +99,7 @@ def flow_violation(
         limit=allowed * base,
         excess_pu=value - limit,
         as_rated=as_rated if unit else None,
+        flow_mw=abs(power.real) * base,
         before=None if before is None else before[worst] * scale,
     )
 

@@ -18,6 +18,7 @@ from pf_server.model.overrides import (
     free_fixed_units,
     return_to_terminals,
 )
+from pf_server.model.targets import voltage_targets
 from pf_server.model.validation import validate
 
 
@@ -39,6 +40,7 @@ def build_problem(case: Case, options: ProblemOptions) -> DispatchProblem:
         contingencies=find_outages(grid, options.security, find, notes),
         slack_power=options.limits.slack_power,
         costs=options.costs,
+        v_target=voltage_targets(grid, options, find),
         distributed=options.power_flow.distributed_slack,
         saturate=options.power_flow.saturate,
         assumptions=tuple(notes.assumptions),

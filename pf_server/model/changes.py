@@ -17,7 +17,12 @@ from pf_server.model.devices import with_devices_of
 
 
 def with_settings(problem: DispatchProblem, settings: np.ndarray) -> Case:
-    grid, case = problem.grid, with_devices_of(problem.grid, problem.controls)
+    """The problem's controls become the case's own devices."""
+    return with_values(with_devices_of(problem.grid, problem.controls), problem, settings)
+
+
+def with_values(case: Case, problem: DispatchProblem, settings: np.ndarray) -> Case:
+    grid = problem.grid
     ratio, targets = case.branches.ratio.copy(), case.generators.voltage_pu.copy()
     ratio[grid.topology.branch_rows] = problem.ratios(settings)
     holding = grid.units.plant >= 0
@@ -32,7 +37,7 @@ def with_settings(problem: DispatchProblem, settings: np.ndarray) -> Case:
         buses=replace(case.buses, shunt_mw=drawn, shunt_mvar=shunt),
         generators=replace(case.generators, voltage_pu=targets),
         branches=_with_ratios(case, ratio),
-        switched_shunts=tuple(_switched_shunts(case, problem, settings)),
+        switched_shunts=case.switched_shunts and tuple(_switched_shunts(case, problem, settings)),
     )
 
 
@@ -43,14 +48,19 @@ def changed_grid(
     unit_p: np.ndarray,
 ) -> Grid:
     """What the scenarios leave energised. `unit_p` has their changes of MW in it already."""
-    grid, case = problem.grid, with_settings(problem, settings)
+    grid, p_mw = problem.grid, problem.grid.case.generators.p_mw.copy()
+    p_mw[grid.units.row] = unit_p * grid.base_mva
+    case = with_scenarios(grid, with_settings(problem, settings), scenarios, p_mw)
+    return build_grid(case, find_topology(case), rated=False)
+
+
+def with_scenarios(grid: Grid, case: Case, scenarios: Sequence[Scenario], p_mw: np.ndarray) -> Case:
+    """`case` has the topology of `grid`. Its units get `p_mw`, whatever the scenarios add."""
     closed, running = case.branches.in_service.copy(), case.generators.in_service.copy()
     lost = grid.topology.node_of[[row for scenario in scenarios for row in scenario.buses]]
     closed[[row for scenario in scenarios for row in scenario.branches]] = False
     closed &= ~(np.isin(grid.topology.from_node, lost) | np.isin(grid.topology.to_node, lost))
     running[[row for scenario in scenarios for row in scenario.units]] = False
-    p_mw = case.generators.p_mw.copy()
-    p_mw[grid.units.row] = unit_p * grid.base_mva
     load, shunt = _demand(case, scenarios)
     buses = replace(
         case.buses,
@@ -59,13 +69,13 @@ def changed_grid(
         shunt_mw=shunt.real,
         shunt_mvar=shunt.imag,
     )
-    case = replace(
+    switches = any(s.branches or s.units or s.buses for s in scenarios)
+    return replace(
         case,
-        buses=replace(buses, kind=_kinds(grid, closed, running, lost)),
+        buses=replace(buses, kind=_kinds(grid, closed, running, lost)) if switches else buses,
         generators=replace(case.generators, in_service=running, p_mw=p_mw),
         branches=replace(case.branches, in_service=closed),
     )
-    return build_grid(case, find_topology(case), rated=False)
 
 
 def _demand(case: Case, scenarios: Sequence[Scenario]) -> tuple[np.ndarray, np.ndarray]:
@@ -84,8 +94,9 @@ def _demand(case: Case, scenarios: Sequence[Scenario]) -> tuple[np.ndarray, np.n
         else:
             bank = banks[buses.id[row]][index]
             shunt[row] -= complex(bank.present_mw, bank.present_mvar)
-    for row, mva in (entry for scenario in scenarios for entry in scenario.added_load_mva):
-        load[row] += mva
+    if added := [entry for scenario in scenarios for entry in scenario.added_load_mva]:
+        rows, mva = map(np.array, zip(*added, strict=True))
+        load += add_up(rows, mva, len(load))
     return load, shunt
 
 

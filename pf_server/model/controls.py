@@ -56,7 +56,7 @@ def find_controls(
     _refuse_repeats("taps.branches", [f'"{grid.branches.id[k]}"' for c in taps for k in c.targets])
     _refuse_repeats("shunts.buses", [control.bus for control in shunts])
     _refuse_repeats("candidates.buses", [control.bus for control in capacitors])
-    controls = (*_voltages(grid), *taps, *shunts, *capacitors)
+    controls = (*voltage_controls(grid), *taps, *shunts, *capacitors)
     return tuple(_accepting(c, stored[c.id]) if c.id in stored else c for c in controls)
 
 
@@ -69,7 +69,7 @@ def _accepting(control: Control, value: float) -> Control:
     return replace(control, lower=min(control.lower, value), upper=max(control.upper, value))
 
 
-def _voltages(grid: Grid) -> Iterator[Control]:
+def voltage_controls(grid: Grid) -> Iterator[Control]:
     topology, units = grid.topology, grid.case.generators
     rows_at, plants, holding = defaultdict(list), grid.plants, grid.units.plant >= 0
     for row, plant in zip(grid.units.row[holding].tolist(), grid.units.plant[holding], strict=True):

@@ -75,6 +75,11 @@ class PowerFlow(NamedTuple):
     saturate: bool = False
 
 
+class TargetGroup(NamedTuple):
+    buses: Sequence[int] = ()
+    voltage: float = 0.0
+
+
 class StoredSetting(NamedTuple):
     id: str = ""
     value: float = 0.0
@@ -90,3 +95,4 @@ class ProblemOptions(NamedTuple):
     security: Security = Security()
     stored_settings: Sequence[StoredSetting] = ()
     power_flow: PowerFlow = PowerFlow()
+    targets: Sequence[TargetGroup] = ()

@@ -44,21 +44,27 @@ def dispatched_case(solver: Solver, settings: np.ndarray) -> Case:
     return replace(case, buses=buses, generators=units, stored_state=stored)
 
 
-def _with_outputs(grid: Grid, units: GeneratorTable, generation: np.ndarray) -> GeneratorTable:
-    """A slack's first unit balances. MVAr are shared so that each unit keeps its own limits."""
-    plants, base, holding = grid.plants, grid.base_mva, grid.units.plant >= 0
-    rows = grid.units.row[holding]
-    plant = grid.units.plant[holding]
-    p = units.p_mw.copy()
-    q = units.q_mvar.copy()
-    first, slack = rows[np.unique(plant, return_index=True)[1]], grid.nodes.slack[plants.node]
-    p[first[slack]] += (generation.real - plants.p)[slack] * base
-
-    total, count = generation.imag * base, len(plants.node)
+def unit_mvar(grid: Grid, generation: np.ndarray) -> np.ndarray:
+    """Of the units that hold a voltage. They share a plant's MVAr so that each keeps its limits."""
+    units, holding = grid.case.generators, grid.units.plant >= 0
+    rows, plant = grid.units.row[holding], grid.units.plant[holding]
+    total, count = generation.imag * grid.base_mva, len(grid.plants.node)
     ends = np.nan_to_num([units.min_q_mvar[rows], units.max_q_mvar[rows]], posinf=0, neginf=0)
     reach = (np.abs(total) + add_up(plant, np.abs(ends).sum(axis=0), count))[plant]
-    low = np.maximum(units.min_q_mvar[rows], -reach)
-    span = np.maximum(np.minimum(units.max_q_mvar[rows], reach) - low, 1e-12)
-    share = span / add_up(plant, span, count)[plant]
-    q[rows] = low + share * (total - add_up(plant, low, count))[plant]
+    low, high = units.min_q_mvar[rows], units.max_q_mvar[rows]
+    low, high = np.where(np.isinf(low), -reach, low), np.where(np.isinf(high), reach, high)
+    span = np.maximum(high - low, 1e-12)
+    return (
+        low + span / add_up(plant, span, count)[plant] * (total - add_up(plant, low, count))[plant]
+    )
+
+
+def _with_outputs(grid: Grid, units: GeneratorTable, generation: np.ndarray) -> GeneratorTable:
+    """A slack's first unit balances."""
+    plants, holding = grid.plants, grid.units.plant >= 0
+    rows, p, q = grid.units.row[holding], units.p_mw.copy(), units.q_mvar.copy()
+    first = rows[np.unique(grid.units.plant[holding], return_index=True)[1]]
+    slack = grid.nodes.slack[plants.node]
+    p[first[slack]] += (generation.real - plants.p)[slack] * grid.base_mva
+    q[rows] = unit_mvar(grid, generation)
     return replace(units, p_mw=p, q_mvar=q)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orpd.network.scenarios import Scenario
+from orpd.network.scenarios import Scenario, Series
 from pf_server.kernel import layout
 from pf_server.kernel.edits import NO_SCENARIOS
 from pf_server.kernel.layout import Job, Results, Workspace
@@ -32,6 +32,7 @@ class Wanted:
     generator_mvar: bool = False
     state: bool = False  # only flows with `Job.own` have one
     overloads: bool = False
+    plant_limits: bool = False
     magnitudes: bool = False  # of the voltages, without their angles
     watched: np.ndarray | None = None  # as `Job.watched`; the flows all have a snapshot, or none
 
@@ -39,7 +40,7 @@ class Wanted:
 class Snapshots(NamedTuple):
     """The scenarios in which a population's candidates are solved."""
 
-    scenarios: Sequence[Scenario]
+    scenarios: Sequence[Scenario] | Series
     edits: layout.Scenarios
     of_row: np.ndarray  # -1 for none
 
@@ -212,6 +213,7 @@ class _Flows:
             held_pu=len(plan.targets) * wanted.enforce_limits,
             state=self.job.start.shape[1] * (self.job.own and (wanted.state or detailed)),
             overload_pu=len(plan.ratings) * wanted.overloads,
+            beyond_pu=2 * len(plan.generators) * wanted.plant_limits,
             slopes=(len(plan.controls) + len(plan.units)) * (wanted.watched is not None),
         )
 

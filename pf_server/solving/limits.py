@@ -1,72 +1,73 @@
 """One candidate's limits: which are near under some contingency, and their derivatives."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from orpd.network.controls import KINDS
+from orpd.network.problem import BASE_CASE
 from pf_server.errors import InputError
 from pf_server.kernel import layout
+from pf_server.solving.allowances import Allowances, LimitTable, Watched
 from pf_server.solving.flows import Snapshots, Solver, Wanted
 
-VALUES_AT_ONCE = 1 << 21  # of voltages and flows, which bounds the memory
-
-
-class Watched(NamedTuple):
-    """As `orpd.v1.WatchedLimits`."""
-
-    contingency: np.ndarray
-    kind: np.ndarray
-    element: np.ndarray
+Listed = tuple[Watched, np.ndarray]  # limits, and the excess of each
 
 
 class Candidate:
-    def __init__(self, solver: Solver, settings: np.ndarray, snapshots: Snapshots) -> None:
+    def __init__(
+        self, solver: Solver, settings: np.ndarray, snapshots: Snapshots, allowances: Allowances
+    ) -> None:
         self._solver, self._rows, self._snapshots = solver, settings[None], snapshots
-        self._problem = problem = solver.prepared.problem
-        self._rated = np.isfinite(problem.contingencies.ratings).any(axis=(1, 2))
-        base = solver.base_case(self._rows, Wanted(state=True), snapshots)
-        self.status = int(base.figures[layout.STATUS, 0])
-        self._start = (
-            solver.starts(self._rows, base, snapshots)
-            if self.status == layout.CONVERGED
-            else base.state
+        self._problem, self._allowances = solver.prepared.problem, allowances
+        self._rated = np.isfinite(self._problem.contingencies.ratings).any(axis=(1, 2))
+        self._base = solver.base_case(
+            self._rows, allowances.base.wanted(Wanted(state=True)), snapshots
         )
+        self.status = int(self._base.figures[layout.STATUS, 0])
+        self._start = None
+        if self.status == layout.CONVERGED and not self._problem.contingencies.strict:
+            self._start = solver.starts(self._rows, self._base, snapshots)
 
-    def screen(
-        self, indices: np.ndarray, voltage_margin: float, flow_margin: float
-    ) -> tuple[Watched, np.ndarray]:
+    def screen(self, indices: np.ndarray, margins: tuple[float, float]) -> Iterator[Listed]:
         """Each limit under its worst contingency, if it is near; and each that has no solution."""
-        limits = self._problem.contingencies
-        size = self._problem.grid.size
-        rated = np.flatnonzero(self._rated)
-        counts = [size, size, len(rated)]
-        worst, culprit = np.full(sum(counts), -np.inf), np.zeros(sum(counts), int)
-        reached = np.ones(len(indices))
-        at_once = max(VALUES_AT_ONCE // (size + len(rated)), 64)
-        for first in range(0, len(indices), at_once):
-            chosen = indices[first : first + at_once]
-            results = self._solve(chosen, Wanted(magnitudes=True, overloads=True))
-            solved, v = results.figures[layout.STATUS] == layout.CONVERGED, results.voltage_pu
-            shares = np.nan_to_num(results.figures[layout.REACHED]).clip(0)
-            reached[first : first + at_once] = np.where(solved, 1.0, shares)
-            v[v == 0] = np.nan
-            tops = [_largest(values) for values in (-v, v, results.overload_pu)]
-            excess = np.r_[tops[0][0] + limits.v_min, tops[1][0] - limits.v_max, tops[2][0]]
-            culprit = np.where(
-                excess > worst, chosen[np.concatenate([t[1] for t in tops])], culprit
-            )
-            worst = np.maximum(worst, excess)
-        near = worst > -np.repeat([voltage_margin, voltage_margin, flow_margin], counts)
-        kind = np.repeat([layout.LOW, layout.HIGH, layout.OVERLOAD], counts)
-        element = np.r_[:size, :size, rated]
-        failed = indices[reached < 1]
-        watched = Watched(
-            np.r_[culprit[near], failed],
-            np.r_[kind[near], 0 * failed + layout.COLLAPSE],
-            np.r_[element[near], 0 * failed],
-        )
-        return watched, np.r_[worst[near], 1 - reached[reached < 1]]
+        table, unsolved = self._allowances.after, []
+        worst, culprit = np.full(len(table.kind), -np.inf), np.zeros(len(table.kind), int)
+        least = _least_excess(table, margins)
+        for chosen, excess, failed in self._excesses(indices):
+            largest = np.fmax.reduce(excess, axis=0, initial=-np.inf)
+            worse = np.flatnonzero(largest > np.maximum(worst, least))
+            culprit[worse] = chosen[(excess[:, worse] == largest[worse]).argmax(axis=0)]
+            worst[worse] = largest[worse]
+            unsolved.append(failed)
+        near = worst > least
+        yield Watched(culprit[near], table.kind[near], table.element[near]), worst[near]
+        yield from unsolved
+
+    def screen_each(
+        self, indices: np.ndarray, margins: tuple[float, float], base_case: bool
+    ) -> Iterator[Listed]:
+        """Each limit under every contingency in which it is near."""
+        base, after = self._allowances.base, self._allowances.after
+        if base_case:
+            chosen = np.array([BASE_CASE])
+            yield _near(base, chosen, base.excess(self._base, chosen), margins)
+        splitting = np.isin(indices, list(self._problem.contingencies.splitting))
+        lost = indices[splitting & ~self._allowances.excused[indices]]
+        yield _collapses(lost, np.ones(len(lost)))
+        for chosen, excess, failed in self._excesses(indices[~splitting]):
+            yield _near(after, chosen, excess, margins)
+            yield failed
+
+    def _excesses(self, indices: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, Listed]]:
+        """Some contingencies at a time: their table, and those that have no solution."""
+        table, indices = self._allowances.after, indices[~self._allowances.excused[indices]]
+        for first in range(0, len(indices), table.at_once):
+            chosen = indices[first : first + table.at_once]
+            results = self._solve(chosen, table.wanted(Wanted()))
+            failed = results.figures[layout.STATUS] != layout.CONVERGED
+            reached = np.nan_to_num(results.figures[layout.REACHED, failed]).clip(0)
+            yield chosen, table.excess(results, chosen), _collapses(chosen[failed], 1 - reached)
 
     def differentiate(self, watched: Watched) -> tuple[np.ndarray, np.ndarray]:
         """Each limit's excess, and its derivatives by the controls.
@@ -88,7 +89,7 @@ class Candidate:
             by_extra = np.add.reduceat(found.slopes[:, width:] * extra[width:], first_units, axis=1)
             excess[after] = found.figures[layout.EXCESS]
             slopes[after] = found.slopes[:, :width] + by_extra[:, self._islands()] * extra[:width]
-        return excess, slopes
+        return excess - self._allowances.allowed(watched), slopes
 
     def _solve(self, indices: np.ndarray, wanted: Wanted) -> layout.Results:
         return self._solver.contingencies(
@@ -121,7 +122,17 @@ class Candidate:
         return grid.island[nodes]
 
 
-def _largest(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each column, NaN aside; and its first row."""
-    largest = np.fmax.reduce(values, axis=0, initial=-np.inf)
-    return largest, (values == largest).argmax(axis=0)
+def _least_excess(table: LimitTable, margins: tuple[float, float]) -> np.ndarray:
+    return -np.select([table.kind < layout.OVERLOAD, table.kind == layout.OVERLOAD], margins)
+
+
+def _near(
+    table: LimitTable, chosen: np.ndarray, excess: np.ndarray, margins: tuple[float, float]
+) -> Listed:
+    flows, columns = np.nonzero(excess > _least_excess(table, margins))
+    limits = Watched(chosen[flows], table.kind[columns], table.element[columns])
+    return limits, excess[flows, columns]
+
+
+def _collapses(indices: np.ndarray, excess: np.ndarray) -> Listed:
+    return Watched(indices, 0 * indices + layout.COLLAPSE, 0 * indices), excess

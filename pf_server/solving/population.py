@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orpd.network.controls import POSITION_TOLERANCE
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.problem import BASE_CASE, FEASIBLE_PU
 from orpd.network.status import Status
 from pf_server.kernel import layout
 from pf_server.kernel.layout import Results
+from pf_server.solving.allowances import Allowances
 from pf_server.solving.flows import Snapshots, Solver, Wanted
 
 UNSOLVED_OUTAGE_PU = 100.0  # finite, so that a search can still rank such candidates
@@ -17,9 +18,11 @@ VALUES_AT_ONCE = 1 << 22  # and that of the base cases' states
 
 Answer = dict[str, np.ndarray]  # by field of EvaluateResponse
 
+_OF_AN_OUTAGE = [layout.STATUS, layout.TOTAL, layout.WORST, layout.EIGENVALUE]
 _FIGURES = {
     "loss_mw": layout.LOSS,
     "voltage_deviation": layout.DEVIATION,
+    "reactive_reserve": layout.RESERVE,
     "violation_pu": layout.TOTAL,
     "max_violation_pu": layout.WORST,
     "voltage_violation_pu": layout.VOLTAGE,
@@ -38,6 +41,19 @@ class Question:
     each_outage: bool = False
     outage_eigenvalue: bool = False
     snapshots: Snapshots | None = None
+    allowances: Allowances | None = None
+
+
+def answer_for(solver: Solver, population: np.ndarray, question: Question) -> Answer:
+    """Under allowances each limit's excess is kept for a while, so the rows go in parts."""
+    size = question.allowances.base.at_once if question.allowances else len(population)
+    if len(population) <= size:
+        return evaluate(solver, population, question)[0]
+    answers = []
+    for rows in np.split(np.arange(len(population)), range(size, len(population), size)):
+        part = replace(question, snapshots=question.snapshots and question.snapshots.of(rows))
+        answers.append(evaluate(solver, population[rows], part)[0])
+    return {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
 
 
 def evaluate(solver: Solver, population: np.ndarray, question: Question) -> tuple[Answer, Results]:
@@ -47,7 +63,12 @@ def evaluate(solver: Solver, population: np.ndarray, question: Question) -> tupl
         population = _repaired(solver, population, question.snapshots)
     fits = len(population) * solver.prepared.job.start.size <= VALUES_AT_ONCE
     keep = wanted.state or (fits and question.outages.size > 0 and not problem.contingencies.strict)
-    results = solver.base_case(population, replace(wanted, state=keep), question.snapshots)
+    table, asked = question.allowances and question.allowances.base, replace(wanted, state=keep)
+    results = solver.base_case(
+        population, table.wanted(asked) if table else asked, question.snapshots
+    )
+    if table:
+        table.judge(results, np.full(len(population), BASE_CASE))
     answer = _base_answer(solver, results, wanted)
     converged = answer["status"] == layout.CONVERGED
     answer["outage_violation_pu"] = np.where(converged, 0.0, np.inf)
@@ -149,14 +170,24 @@ def _solve_outages(
         else:
             base = base._replace(figures=base.figures[:, rows], state=base.state[rows])
         starts = solver.starts(population, base, snapshots)
-    whole = ~np.isin(question.outages, list(listed.splitting))
+    allowances = question.allowances
+    excused = allowances.excused[question.outages] if allowances else False
+    whole = ~(np.isin(question.outages, list(listed.splitting)) | excused)
     chosen, wanted = question.outages[whole], Wanted(enforce, eigenvalue=question.outage_eigenvalue)
     # Outage by outage, so that lanes of like difficulty go together and none waits long.
-    flows = np.tile(np.arange(len(rows)), len(chosen)), chosen.repeat(len(rows))
-    results = solver.contingencies(population, *flows, wanted, starts, snapshots)
-    figures = results.figures[[layout.STATUS, layout.TOTAL, layout.WORST, layout.EIGENVALUE]]
+    flows = np.array([np.tile(np.arange(len(rows)), len(chosen)), chosen.repeat(len(rows))])
+    figures, count = np.empty((4, flows.shape[1])), flows.shape[1]
+    size = allowances.after.at_once if allowances else max(count, 1)
+    wanted = allowances.after.wanted(wanted) if allowances else wanted
+    for part in (slice(first, first + size) for first in range(0, count, size)):
+        row, outage = flows[:, part]
+        results = solver.contingencies(population, row, outage, wanted, starts, snapshots)
+        if allowances:
+            allowances.after.judge(results, outage)
+        figures[:, part] = results.figures[_OF_AN_OUTAGE]
     table = np.full((4, len(rows), len(whole)), np.nan)
     table[0] = Status.SPLITS_NETWORK
     table[:, :, whole] = figures.reshape(4, len(chosen), len(rows)).swapaxes(1, 2)
     table[1:3, table[0] != layout.CONVERGED] = UNSOLVED_OUTAGE_PU
+    table[:3, :, excused] = 0.0
     return table

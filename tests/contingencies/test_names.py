@@ -64,12 +64,12 @@ def test_a_wrong_name_is_refused_with_its_key(name, cause):
 def test_units_and_buses_are_looked_up():
     names = Names(n.station())
     assert names.units("units", "unit:2") == (n.G2, n.G2_W)
-    assert names.bus("load_buses", 7) == 6
+    assert names.buses("load_buses", [7]) == (6,)
     for wrong in ("unit:2#2", "1-3", "load:3", "bus:2"):
         with pytest.raises(InputError, match=f'^units = "{wrong}": '):
             names.units("units", wrong)
     with pytest.raises(InputError, match=r"^load_buses = 70: "):
-        names.bus("load_buses", 70)
+        names.buses("load_buses", [70])
 
 
 def test_a_name_that_is_out_of_service_is_skipped():

@@ -151,7 +151,9 @@ def test_a_coarse_grid_ends_at_the_best_of_all_its_positions(stated, solve):
 def test_of_a_long_list_only_the_outages_that_bind_are_modelled(stated, solve, monkeypatch):
     sizes = []
     model = continuous.Model
-    monkeypatch.setattr(continuous, "Model", lambda n, s, p: sizes.append(len(s)) or model(n, s, p))
+    monkeypatch.setattr(
+        continuous, "Model", lambda n, s, *more: sizes.append(len(s)) or model(n, s, *more)
+    )
     text = """
         case = "ieee30_dispatch"
         limits = { branch_flow = false }

@@ -78,5 +78,6 @@ def test_the_stop_event_reaches_the_bound_and_the_advice(evaluator):
 
     problem = evaluator.load("ieee57")
     assert lower_bound(problem, math.inf, stop=AfterAWhile()).loss_mw is None
-    assert reactive_support(problem, problem.present, math.inf)
-    assert not reactive_support(problem, problem.present, math.inf, stop=AfterAWhile())
+    present = problem.present, problem.inspect()
+    assert reactive_support(problem, *present, math.inf)
+    assert not reactive_support(problem, *present, math.inf, stop=AfterAWhile())

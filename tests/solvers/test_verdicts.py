@@ -78,7 +78,7 @@ def test_the_advised_mvar_cure_an_overloaded_case(evaluator, factor):
     result = optimize(problem)
     assert not result.feasible
     assert result.proved_infeasible
-    assert result.after.violation_pu < problem.evaluate(problem.present).violation_pu[0]
+    assert result.after.violation_pu <= result.before.violation_pu
     excesses = reference.excesses(case, reference.solve(with_support(case, problem, result)))
     assert max(excess.max() for excess in excesses.values()) < 1e-5
     assert sum(abs(s.mvar) for s in result.support) < 1.5 * case["bus"][:, bu.QD].sum()

@@ -1,6 +1,6 @@
 """The dispatch problem as a nonlinear program, in polar voltages and per unit.
 
-    minimise    the weighted loss, voltage deviation and cost of the base case
+    minimise    the weighted loss, voltage deviation, reserve and cost of the base case
     subject to  in the base case and under each modelled outage, with the same controls:
                 the power balance of every bus,
                 the limits on load voltages, generators' output and branch flows.
@@ -15,14 +15,14 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from optimizer_client.evaluation.limits import Limit
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
+from optimizer_client.solvers.nlp.leeway import Leeway
 from optimizer_client.solvers.nlp.plants import SaturatingTargets, SharedSlack, share_mvar
 from optimizer_client.solvers.nlp.program import Formula, Program
 from orpd.network.grid import add_up
-from orpd.network.problem import DispatchProblem
-
-BASE_CASE = -1
+from orpd.network.problem import BASE_CASE, DispatchProblem
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,16 @@ def first_guess(network: DispatchProblem) -> State:
 
 class Model:
     def __init__(
-        self, network: DispatchProblem, starts: Mapping[int, State], penalties: Penalties
+        self,
+        network: DispatchProblem,
+        starts: Mapping[int, State],
+        penalties: Penalties,
+        allowed: Mapping[Limit, float] | None = None,
+        error_pu: float = 0.0,
     ) -> None:
-        """`starts` has a first guess for `BASE_CASE` and for each outage to model."""
+        """`starts` has a first guess for `BASE_CASE` and for each outage to model. The limits may
+        be exceeded as `allowed`, and leave room for the voltage targets to move by `error_pu`."""
+        self._leeway = Leeway(network.grid, allowed or {}, starts, error_pu)
         self.network, self._grid, self._penalties = network, network.grid, penalties
         self.program = program = Program()
         self.controls = program.constants(np.zeros(len(network.controls)))
@@ -128,15 +135,23 @@ class Model:
         self.program.objective.add(_weighted_square, [0], following, [-weight])
 
     def minimise_deviation(self, weight: float) -> None:
-        """V - 1 = above - below, with both parts at least 0."""
-        voltage = self.states[BASE_CASE].voltage[~self._grid.nodes.regulated]
-        self._relax(self.program.constraints(np.ones(len(voltage)), 1.0), voltage, weight)
+        """V - target = above - below, with both parts at least 0."""
+        counts = np.isfinite(self.network.v_target)
+        voltage, target = self.states[BASE_CASE].voltage[counts], self.network.v_target[counts]
+        self._relax(self.program.constraints(target, target), voltage, weight)
+
+    def minimise_reserve(self, weight: float) -> None:
+        """The units of a plant are all equally far through their ranges."""
+        plants, lowest = self._grid.plants, self._grid.lowest_shares
+        plant, lowest = self._grid.units.plant[np.isfinite(lowest)], lowest[np.isfinite(lowest)]
+        data = [plants.q_min[plant], plants.q_max[plant], lowest, weight]
+        self.program.objective.add(_share_in_use, [0], [self.states[BASE_CASE].q[plant]], data)
 
     def _power_flow(self, outage: int, start: State) -> State:
         program, network, grid = self.program, self.network, self._grid
         plants, branches = grid.plants, grid.branches
         is_slack = grid.nodes.slack[plants.node] & (not network.distributed)
-        state = self._state(start, outage == BASE_CASE)
+        state = self._state(start, outage)
         injection = -grid.nodes.load
         injection[plants.node] += np.where(is_slack, 0.0, plants.p)
         p = program.constraints(injection.real, injection.real)
@@ -160,36 +175,38 @@ class Model:
         for which in (closed[~tabulated], closed[tabulated]):
             f, t = branches.from_node[which], branches.to_node[which]
             program.rows.add(_flows, [p[f], q[f], p[t], q[t]], *self._branch_inputs(state, which))
-            self._limit_flows(state, which[branches.is_rated[which]])
+            self._limit_flows(state, which[branches.is_rated[which]], self._leeway.ratings(outage))
         self._q_balances.append(q)
         return state
 
-    def _state(self, start: State, is_base_case: bool) -> State:
+    def _state(self, start: State, outage: int) -> State:
+        is_base_case, leeway = outage == BASE_CASE, self._leeway
         network, grid, program, price = self.network, self._grid, self.program, self._penalties
         nodes, plants, targets = grid.nodes, grid.plants, self.controls[: len(grid.targets)]
         limits = nodes if is_base_case else network.contingencies
         saturate = network.saturate and is_base_case
         free, voltage = np.ones(grid.size, bool), np.empty(grid.size, int)
         free[grid.targets], voltage[grid.targets] = saturate, targets
-        band = Interval(limits.v_min, limits.v_max)[free]
+        band = leeway.voltage(outage, Interval(limits.v_min, limits.v_max))
         voltage[free] = self._limited(
-            band, start.voltage[free], price.voltage, tuning.ANY_VOLTAGE_PU
+            band[free], start.voltage[free], price.voltage, tuning.ANY_VOLTAGE_PU
         )
         angles = Interval(*np.outer((-np.inf, np.inf), np.ones(grid.size)))
         fixed = grid.reference if network.distributed else nodes.slack
         angles = angles.held(fixed, np.radians(grid.case.buses.angle_deg))
-        p_limits = Interval(*network.p_limits)[fixed[plants.node]]
+        p_limits = leeway.mw(outage, Interval(*network.p_limits))[fixed[plants.node]]
+        q_limits = leeway.mvar(outage, Interval(plants.q_min, plants.q_max), saturate)
         state = State(
             voltage=voltage,
             angle=program.variables(angles.low, angles.high, start.angle),
             slack_p=self._limited(p_limits, start.slack_p, price.active),
-            q=self._limited(Interval(plants.q_min, plants.q_max), start.q, price.reactive),
+            q=self._limited(q_limits, start.q, price.reactive),
         )
         share_mvar(program, grid, state.q, price.reactive if saturate else None)
         if saturate:
             held = voltage[grid.targets]
             self._saturating = SaturatingTargets(
-                program, grid, targets, held, state.q, price.reactive
+                program, grid, targets, held, state.q, price.reactive, band[grid.targets]
             )
         return state
 
@@ -220,8 +237,8 @@ class Model:
             program.rows.add_linear(rows, excess, sign)
             program.objective.add_linear(0, excess, price)
 
-    def _limit_flows(self, state: State, rated: np.ndarray) -> None:
-        program, ratings = self.program, self._grid.branches.ratings[rated] - tuning.LIMIT_MARGIN_PU
+    def _limit_flows(self, state: State, rated: np.ndarray, ratings: np.ndarray) -> None:
+        program, ratings = self.program, ratings[rated] - tuning.LIMIT_MARGIN_PU
         excess = program.variables(np.zeros(len(rated)), np.inf, 0.0)
         program.objective.add_linear(0, excess, self._penalties.active)
         for quantity, formula in enumerate(_OVERLOADS):
@@ -295,6 +312,12 @@ def _switched(v: ca.SX, b: ca.SX) -> Sequence[ca.SX]:
 
 def _square(v: ca.SX, factor: ca.SX) -> Sequence[ca.SX]:
     return (factor * v**2,)
+
+
+def _share_in_use(
+    q: ca.SX, low: ca.SX, high: ca.SX, lowest: ca.SX, weight: ca.SX
+) -> Sequence[ca.SX]:
+    return (weight * (lowest + (q - low) / (high - low)) ** 2,)
 
 
 def _weighted_square(v: ca.SX, factor: ca.SX, weight: ca.SX) -> Sequence[ca.SX]:

@@ -49,6 +49,8 @@ class NlpObjective:
         model.minimise_loss(per_loss / self.unit)
         if "voltage-deviation" in weight:
             model.minimise_deviation(weight["voltage-deviation"] / self.unit)
+        if "reactive-reserve" in weight:
+            model.minimise_reserve(weight["reactive-reserve"] / self.unit)
         bought = model.controls[network.is_bought]
         program.objective.add_linear(0, bought, per_capacitor / self.unit)
 

@@ -50,8 +50,9 @@ class SaturatingTargets:
         voltage: np.ndarray,
         q: np.ndarray,
         price: float,
+        limits: Interval,
     ) -> None:
-        self._program, self._grid = program, grid
+        self._program, self._limits = program, limits
         rows = program.constraints(np.zeros(len(targets)), 0.0)
         program.rows.add_linear(rows, voltage)
         program.rows.add_linear(rows, targets, -1.0)
@@ -59,8 +60,11 @@ class SaturatingTargets:
 
     def confine(self, box: Interval) -> None:
         """A target that can follow its voltage to a limit of the bus has no need of a gap there."""
-        nodes, at = self._grid.nodes, self._grid.targets
-        narrow = [box.high[: len(at)] < nodes.v_max[at], box.low[: len(at)] > nodes.v_min[at]]
+        count, same = len(self._limits.low), tuning.LIMIT_MARGIN_PU
+        narrow = [
+            box.high[:count] < self._limits.high - same,
+            box.low[:count] > self._limits.low + same,
+        ]
         self._program.high[self._gaps] = tuning.WIDEST_GAP_PU * (self._can & narrow)
 
 

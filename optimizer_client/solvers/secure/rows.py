@@ -13,7 +13,8 @@ from optimizer_client.evaluation.limits import Limit
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.nlp.ipopt import Solution
-from optimizer_client.solvers.nlp.model import BASE_CASE, Model
+from optimizer_client.solvers.nlp.model import Model
+from orpd.network.problem import BASE_CASE
 
 _SIGNS = {"low-voltage": -1.0, "high-voltage": 1.0}
 
@@ -70,10 +71,10 @@ def linearise(
 class ModelledRows:
     """The last rows and variables of a model. Each may be broken at the price of any limit."""
 
-    def __init__(self, model: Model, rows: Rows) -> None:
+    def __init__(self, model: Model, rows: Rows, room_pu: float = 0.0) -> None:
         program, unit, self.limits = model.program, model.network.per_unit, list(rows)
         offsets = np.array([row.offset + row.margin for row in rows.values()])
-        self._rows = program.constraints(-np.inf, -offsets - tuning.SECURE_MARGIN_PU)
+        self._rows = program.constraints(-np.inf, -offsets - tuning.SECURE_MARGIN_PU - room_pu)
         self._excess = program.variables(np.zeros(len(rows)), np.inf, 0.0)
         program.rows.add_linear(self._rows, self._excess, -1.0)
         program.objective.add_linear(0, self._excess, tuning.PENALTY)

@@ -5,6 +5,7 @@ the other. So the row from a point where the limit was clearly broken stays besi
 lowered wherever it proves too high, as in a bundle method.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -88,6 +89,17 @@ class Watch:
             key: replace(row, margin=self._margins.get(_place(key[0]), 0.0))
             for key, row in rows.items()
         }
+
+    def shift(self, before: Mapping[Limit, float], now: Mapping[Limit, float]) -> None:
+        """Follow a change of the allowances."""
+        rows = {}
+        for (limit, serial), row in self.rows.items():
+            more = now.get(limit, 0.0) - before.get(limit, 0.0)
+            if Limit(limit.contingency, "collapse") not in now:
+                rows[limit, serial] = replace(
+                    row, offset=row.offset - more, broken=row.broken - more
+                )
+        self.rows, self._screened_at = rows, 0.0
 
     def reach(self) -> np.ndarray:
         """Per control, the most that it moves a row that has been broken, per unit."""

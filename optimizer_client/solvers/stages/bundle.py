@@ -26,8 +26,10 @@ class _Plane:
 
 
 class BundleOpf(ContinuousOpf):
-    def __init__(self, evaluator: BudgetedEvaluator, present: Batch) -> None:
-        super().__init__(evaluator, present)
+    def __init__(
+        self, evaluator: BudgetedEvaluator, present: Batch, start: np.ndarray | None = None
+    ) -> None:
+        super().__init__(evaluator, present, start)
         self._steps = int(np.clip(tuning.BUNDLE_BUS_STEPS // evaluator.buses, *tuning.BUNDLE_STEPS))
         self._planes: list[_Plane] = []
 
@@ -38,13 +40,12 @@ class BundleOpf(ContinuousOpf):
         *,
         rough: bool = False,
         proximal: ProximalTerms | None = None,
+        secure: bool = True,
     ) -> Point:
+        if not secure:  # only the limits are of interest
+            return super().solve(box, near, rough=rough, proximal=self._staying(), secure=False)
         if near is None:
-            stay = ProximalTerms(
-                pull=self.objective.unit / self.evaluator.span**2,
-                centre=self.evaluator.problem.present,
-            )
-            near = super().solve(box, proximal=stay)
+            near = super().solve(box, proximal=self._staying())
         centre = self._tangent(near.settings)
         if centre is None:
             return super().solve(box, near, rough=rough, proximal=proximal)
@@ -68,6 +69,9 @@ class BundleOpf(ContinuousOpf):
             if failures == tuning.BUNDLE_PATIENCE:
                 break
         return best or near
+
+    def _staying(self) -> ProximalTerms:
+        return ProximalTerms(pull=self._pull(1.0), centre=self._start)
 
     def _proximal(self, centre: _Plane, pull: float, other: ProximalTerms | None) -> ProximalTerms:
         """The planes, each lowered to pass at or under `centre`, and a pull towards it."""

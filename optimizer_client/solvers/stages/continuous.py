@@ -6,6 +6,7 @@ tell the truth.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +18,11 @@ from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.nlp.ipopt import Ipopt, Solution
-from optimizer_client.solvers.nlp.model import BASE_CASE, Model, Penalties, State, first_guess
+from optimizer_client.solvers.nlp.model import Model, Penalties, State, first_guess
 from optimizer_client.solvers.nlp.objective import NlpObjective, ProximalTerms
 from optimizer_client.solvers.secure.rows import ModelledRows
 from optimizer_client.solvers.secure.watch import Watch
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.problem import BASE_CASE, FEASIBLE_PU
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,17 @@ class Point:
 
 
 class ContinuousOpf:
-    def __init__(self, evaluator: BudgetedEvaluator, present: Batch) -> None:
-        """`present` is the evaluation of the present settings, with voltages and MVAr."""
+    def __init__(
+        self,
+        evaluator: BudgetedEvaluator,
+        present: Batch,
+        start: np.ndarray | None = None,
+        error_pu: float = 0.0,
+    ) -> None:
+        """`present` is the evaluation, with voltages and MVAr, of the settings to start from: those
+        of `start`, or the present ones. The limits leave the targets `error_pu` of room."""
+        self._start = evaluator.problem.present if start is None else start
+        self._error_pu = error_pu
         self.evaluator = evaluator
         self.network = evaluator.problem._model
         self._guess = first_guess(self.network)
@@ -50,7 +60,7 @@ class ContinuousOpf:
             self._guess = State(present.bus_voltage_pu[0], angle, self._guess.slack_p, q)
         self._unmodelled = {k for k, o in enumerate(evaluator.problem.outages) if o.splits_network}
         self.watch = Watch(evaluator) if evaluator.problem.contingencies else None
-        self._unmet = True  # false if only the rows' errors break a limit, which no price cures
+        self.unmet = True  # false if only the rows' errors break a limit, which no price cures
         self.first_work = 0  # of the first solve
         self._emphasis, self._failures = 1.0, 0
         self._clock, self._longest_iteration_s = time.monotonic(), 0.0
@@ -63,16 +73,22 @@ class ContinuousOpf:
         *,
         rough: bool = False,
         proximal: ProximalTerms | None = None,
+        secure: bool = True,
     ) -> Point:
-        """The optimum within `box`. A rough one is quicker, and stays just inside the limits."""
+        """The optimum within `box`. A rough one is quicker, and stays just inside the limits.
+
+        Unless it is to be `secure`, the contingencies are not looked at.
+        """
         point, batch = self._solve_modelled(box, near, rough, proximal)
-        start = box.clip(near.settings if near else self.evaluator.problem.present)
+        start = box.clip(near.settings if near else self._start)
         if not (rough or (self.evaluator.positions.stepped & box.free).any()):
             for _ in range(tuning.FOLLOW_UP_SOLVES):
                 if not (point.solution.solved and self._model.lags(start, point.settings)):
                     break
                 start = point.settings
                 point, batch = self._solve_modelled(box, point, rough, proximal)
+        if self.watch and not secure:
+            return point
         if self.watch:
             rounds = tuning.ROUGH_SECURE_ROUNDS if rough else tuning.SECURE_ROUNDS
             return self._secure(self.watch, point, batch, rough, proximal, rounds)
@@ -89,9 +105,28 @@ class ContinuousOpf:
 
     def raise_penalty(self, near: Point) -> bool:
         """Let the objective count for far less against the limits; false if it already does."""
-        if self._emphasis < 1 or not self._unmet:
+        if self._emphasis < 1 or not self.unmet:
             return False
         self._emphasis = tuning.RAISED_PENALTY_EMPHASIS
+        self._build(near)
+        return True
+
+    def lower_penalty(self, near: Point) -> bool:
+        """Undo `raise_penalty`; false if there is nothing to undo."""
+        raised, self._emphasis = self._emphasis < 1, 1.0
+        if raised:
+            self._build(near)
+        return raised
+
+    def concede(
+        self, near: Point, share: float | None, outages: Sequence[int] | None = None
+    ) -> bool:
+        """As `Search.concede`, for the limits that `near` breaks."""
+        before = self.evaluator.problem._allowed
+        if not self.evaluator.concede(near.settings, share, outages):
+            return False
+        if self.watch:
+            self.watch.shift(before, self.evaluator.problem._allowed)
         self._build(near)
         return True
 
@@ -118,7 +153,7 @@ class ContinuousOpf:
                 rough=rough,
                 strict=not rough and round_ < tuning.STRICT_ROUNDS,
             )
-            self._unmet = found.foreseen or point.score.violation_pu > 0
+            self.unmet = found.foreseen or point.score.violation_pu > 0
             violation = point.score.violation_pu + found.violation_pu
             tried.append(replace(point, score=Score(violation, point.score.objective)))
             unmet += found.foreseen
@@ -143,18 +178,20 @@ class ContinuousOpf:
             known = {k: state.at(near.solution.x) for k, state in near.model.states.items()}
         outages = [] if self.watch else self.evaluator.watched
         starts = {k: known.get(k, known[BASE_CASE]) for k in (BASE_CASE, *outages)}
-        self._model = Model(
-            self.network, starts, Penalties(tuning.PENALTY, tuning.PENALTY, tuning.PENALTY)
-        )
+        penalties = Penalties(tuning.PENALTY, tuning.PENALTY, tuning.PENALTY)
+        allowed = self.evaluator.problem._allowed
+        self._model = Model(self.network, starts, penalties, allowed, self._error_pu)
         self.objective = NlpObjective(self._model, self.evaluator.search.objective, self._emphasis)
-        self._rows = ModelledRows(self._model, self.watch.rows if self.watch else {})
+        self._rows = ModelledRows(
+            self._model, self.watch.rows if self.watch else {}, self._error_pu
+        )
         self._ipopt = Ipopt(self._model.program)
 
     def _solve_modelled(
         self, box: Interval, near: Point | None, rough: bool, proximal: ProximalTerms | None
     ) -> tuple[Point, Batch]:
         model, evaluator = self._model, self.evaluator
-        model.confine(box, near.settings if near else evaluator.problem.present)
+        model.confine(box, near.settings if near else self._start)
         self.objective.set_terms(proximal)
         warm = near.solution if near and near.model is model and not near.solution.failed else None
         if self.watch and near and near.model is not model and not near.solution.failed:
@@ -223,7 +260,9 @@ class ContinuousOpf:
 
     def _offer(self, settings: np.ndarray) -> None:
         """A stopgap for a search that may be stopped before it finds a feasible dispatch."""
-        self.evaluator.evaluate(self.evaluator.problem.snap(settings), repair=True)
+        self.evaluator.evaluate(
+            self.evaluator.problem.snap(settings), repair=self.evaluator.search.may_repair
+        )
 
     def _binding(self, batch: Batch) -> list[int]:
         """The worst outages that the candidate breaks and that are not in the model."""

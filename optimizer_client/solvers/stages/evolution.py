@@ -37,7 +37,7 @@ def evolve(evaluator: BudgetedEvaluator, candidates: int) -> None:
         rows = np.tile(start, (tuning.EVOLUTION_POPULATION, 1))
         rows[:, free] += np.array(offsets) * evaluator.span[free]
         placed = np.where(free, evaluator.problem.snap(rows), start)
-        scores = evaluator.screen(placed, repair=search.max_moves is None)
+        scores = evaluator.screen(placed, repair=search.may_repair)
         strategy.tell(offsets, np.argsort(scores.order).astype(float).tolist())
         if strategy.stds.max() < 1e-8:
             return

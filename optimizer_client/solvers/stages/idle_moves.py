@@ -12,7 +12,7 @@ def drop_idle_moves(evaluator: BudgetedEvaluator) -> None:
     suspects = np.ones(len(present), bool)
     while best := evaluator.search.best:
         columns = np.flatnonzero(
-            evaluator.search.moved(best.settings) & suspects & ~evaluator.off_position
+            evaluator.search.moved(best.settings) & suspects & ~evaluator.misplaced
         )
         if len(columns):
             scores = evaluator.screen(varied(best.settings, columns, present[columns]))

@@ -9,7 +9,7 @@ from optimizer_client.solvers.budget import BudgetedEvaluator, varied
 def descend(evaluator: BudgetedEvaluator, work: float) -> None:
     """Step taps and shunts to neighbouring positions, singly and together, while that helps."""
     until = evaluator.work + work
-    repair = evaluator.search.max_moves is None  # a repair moves generators
+    repair = evaluator.search.may_repair
     while (best := evaluator.search.best) and (
         room := evaluator.affordable(until - evaluator.work) // 4
     ):

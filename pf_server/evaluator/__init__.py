@@ -1,41 +1,34 @@
 """The calls of `orpd.v1.Evaluator`, without the transport: a request in, a response out."""
 
-import hashlib
-import threading
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from orpd.network.case import Case
 from orpd.network.problem import DispatchProblem
 from orpd.transport import packing
 from orpd.transport.conventions import CASE_FORMATS
-from orpd.transport.networks import read_network
 from orpd.v1 import evaluator_pb2 as pb
-from orpd.v1 import problem_pb2
 from pf_server import formats
-from pf_server.contingencies import Names, find_contingencies
-from pf_server.errors import InputError, LimitError, UnknownProblemError
+from pf_server.errors import InputError, LimitError
+from pf_server.evaluator.loading import Loader
 from pf_server.limits import Limits
-from pf_server.messages.description import describe_network, describe_problem
+from pf_server.messages.description import describe_injections, describe_network
 from pf_server.messages.inspection import inspect
 from pf_server.messages.limits import differentiate, read_watched, screen
-from pf_server.messages.options import read_options
 from pf_server.messages.scenarios import read_snapshots
 from pf_server.model.building import build_problem
-from pf_server.model.notes import Notes
 from pf_server.model.options import ProblemOptions
-from pf_server.problem_cache import Loaded, ProblemCache, estimate_bytes
+from pf_server.problem_cache import ProblemCache
+from pf_server.solving.allowances import Allowances
 from pf_server.solving.dispatch import dispatched_case
 from pf_server.solving.flows import Solver, Wanted
 from pf_server.solving.limits import Candidate
-from pf_server.solving.population import Question, evaluate
+from pf_server.solving.population import Question, answer_for
 from pf_server.solving.prepared import Prepared, prepare
-from pf_server.workers import Workers, check_active
+from pf_server.workers import Workers
 
-LOADS_AT_ONCE = 2  # loading holds the GIL, so more would only take more memory
 _FORMATS = {pb.CASE_FORMAT_UNSPECIFIED: "matpower"} | {v: k for k, v in CASE_FORMATS.items()}
 _OUTPUTS = frozenset(pb.Output.values()) - {pb.OUTPUT_UNSPECIFIED}
 _REACTIVE_LIMITS = frozenset(pb.ReactiveLimits.values())
@@ -48,7 +41,8 @@ class Evaluator:
         self.cache = ProblemCache(limits.max_cache_bytes)
         self._workers = workers
         self._limits = limits
-        self._loading = threading.Semaphore(LOADS_AT_ONCE)
+        self._loader = Loader(self.cache, limits)
+        self._find = self.cache.need
 
     def warm_up(self) -> None:
         """Compile the kernel or load it from the cache, by preparing a small problem."""
@@ -58,14 +52,7 @@ class Evaluator:
     def load_problem(
         self, request: pb.LoadProblemRequest, active: Callable[[], bool] = lambda: True
     ) -> pb.LoadProblemResponse:
-        content = request.SerializeToString(deterministic=True)
-        problem_id = hashlib.sha256(content).hexdigest()
-        loaded = self.cache.get(problem_id)
-        if loaded is None:
-            with self._loading:
-                check_active(active)
-                loaded = self.cache.get(problem_id) or self._load(problem_id, request, len(content))
-        return pb.LoadProblemResponse.FromString(loaded.reply)
+        return self._loader.load(request, active)
 
     def evaluate(
         self, request: pb.EvaluateRequest, active: Callable[[], bool]
@@ -81,9 +68,10 @@ class Evaluator:
         question = _read_question(request, prepared.problem)
         self._check_flows(count, len(question.outages))
         self._check_reply(count * _reply_bytes_each(prepared.problem, question))
-        question = replace(question, snapshots=read_snapshots(request, prepared, loaded.names))
+        snapshots = read_snapshots(request, prepared, loaded.names)
+        question = replace(question, snapshots=snapshots, allowances=loaded.allowances)
         population = np.asarray(request.settings, float).reshape(count, width)
-        answer, _ = evaluate(Solver(prepared, self._workers, active), population, question)
+        answer = answer_for(Solver(prepared, self._workers, active), population, question)
         reply = pb.EvaluateResponse(request_id=request.request_id)
         packing.put(reply, **answer)
         return reply
@@ -100,34 +88,41 @@ class Evaluator:
 
     def screen(self, request: pb.ScreenRequest, active: Callable[[], bool]) -> pb.ScreenResponse:
         listed = self._find(request.problem_id).prepared.problem.contingencies
-        chosen = _selection(request, "contingencies", 0 if listed.strict else len(listed.scenarios))
+        count = len(listed.scenarios) if request.each or not listed.strict else 0
+        chosen = _selection(request, "contingencies", count)
         self._check_flows(1, len(chosen))
-        return screen(self._candidate(request, active), request, chosen)
+        return screen(self._candidate(request, active), request, chosen, self._check_reply)
 
     def sensitivities(
         self, request: pb.SensitivitiesRequest, active: Callable[[], bool]
     ) -> pb.SensitivitiesResponse:
         problem = self._find(request.problem_id).prepared.problem
-        watched = read_watched(request.limits, problem.contingencies)
+        watched = read_watched(request.limits, problem)
         self._check_flows(1, len(watched.kind))
         self._check_reply(8 * len(watched.kind) * (1 + len(problem.controls)))
         return differentiate(self._candidate(request, active), watched)
 
     def get_network(self, request: pb.GetNetworkRequest) -> pb.GetNetworkResponse:
-        prepared = self._find(request.problem_id).prepared
-        reply = describe_network(prepared.problem, prepared.start)
+        loaded = self._find(request.problem_id)
+        if request.injections_only:
+            reply = describe_injections(loaded.names.equipment)
+        else:
+            reply = describe_network(loaded.prepared.problem, loaded.prepared.start)
         self._check_reply(reply.ByteSize())
         return reply
 
     def export_case(self, request: pb.ExportCaseRequest) -> pb.ExportCaseResponse:
-        prepared = self._find(request.problem_id).prepared
+        loaded = self._find(request.problem_id)
+        prepared = loaded.prepared
         if request.format not in _FORMATS:
             raise InputError(
                 f"format: expected one of {pb.CaseFormat.keys()}, got {request.format}"
             )
         solver = Solver(prepared, self._workers, lambda: True)
-        case = dispatched_case(solver, _settings(request, prepared))
-        content, warnings = formats.write_case(case, _FORMATS[request.format], request.name)
+        case = loaded.savable(dispatched_case(solver, _settings(request, prepared)))
+        content, warnings = formats.write_case(
+            case, _FORMATS[request.format], request.name, tuple(request.remarks)
+        )
         self._check_reply(len(content))
         return pb.ExportCaseResponse(content=content, warnings=warnings)
 
@@ -139,69 +134,8 @@ class Evaluator:
             asked = pb.EvaluateRequest(candidates=1, scenarios=[request.scenario], scenario_of=[0])
         solver = Solver(loaded.prepared, self._workers, active)
         snapshots = read_snapshots(asked, loaded.prepared, loaded.names)
-        return Candidate(solver, _settings(request, loaded.prepared), snapshots)
-
-    def _load(self, problem_id: str, request: pb.LoadProblemRequest, request_bytes: int) -> Loaded:
-        case, most = self._read(request.case), self._limits.max_buses
-        if len(case.buses.id) > most:
-            raise LimitError(
-                f"{case.name}: {len(case.buses.id)} buses; the limit is {most} (--max-buses)"
-            )
-        with np.errstate(all="ignore"):
-            prepared = prepare(
-                self._build(case, read_options(request.options)), self._limits.max_fill
-            )
-        described = describe_problem(prepared.problem, problem_id)
-        described.case_formats.extend(CASE_FORMATS[name] for name in formats.saved_formats(case))
-        reply = described.SerializeToString()
-        loaded = Loaded(
-            prepared,
-            Names(prepared.problem.grid),
-            reply,
-            estimate_bytes(prepared, request_bytes) + len(reply),
-        )
-        self.cache.put(problem_id, loaded)
-        return loaded
-
-    def _build(self, case: Case, options: ProblemOptions) -> DispatchProblem:
-        problem = build_problem(case, options)
-        security = options.security
-        limits = self._limits
-        notes = Notes()
-        if security.contingencies is None:
-            for key in ("subsystems", "monitored", "voltage", "rating"):
-                if getattr(security, key):
-                    raise InputError(f"security.{key} needs security.contingencies")
-            return problem
-        sizes = {"most": limits.max_contingencies, "max_bytes": limits.max_case_bytes}
-        found = find_contingencies(
-            problem.grid, security, notes, rated=options.limits.branch_flow, **sizes
-        )
-        assumptions = (*problem.assumptions, *notes.assumptions)
-        warnings = (*problem.warnings, *notes.warnings)
-        return replace(problem, contingencies=found, assumptions=assumptions, warnings=warnings)
-
-    def _read(self, case: problem_pb2.Case) -> Case:
-        source, most = case.WhichOneof("source"), self._limits.max_case_bytes
-        if source is None:
-            raise InputError("case: expected a file, a built-in name or a network")
-        if source == "built_in":
-            return formats.built_in_case(case.built_in)
-        size = len(case.file.content) if source == "file" else case.network.ByteSize()
-        if size > most:
-            raise LimitError(f"the case has {size} bytes; the limit is {most} (--max-case-bytes)")
-        if source == "network":
-            return read_network(case.network)
-        return formats.read_case(case.file.name, case.file.content, most)
-
-    def _find(self, problem_id: str) -> Loaded:
-        loaded = self.cache.get(problem_id)
-        if loaded is None:
-            raise UnknownProblemError(
-                f"unknown problem_id {problem_id[:80]!r}: expected an id from LoadProblem; load "
-                "the problem again and retry"
-            )
-        return loaded
+        allowances = loaded.allowances or Allowances.none(loaded.prepared.problem)
+        return Candidate(solver, _settings(request, loaded.prepared), snapshots, allowances)
 
     def _check_flows(self, candidates: int, outages: int) -> None:
         if candidates * (1 + outages) > self._limits.max_flows:
@@ -254,7 +188,7 @@ def _reply_bytes_each(problem: DispatchProblem, question: Question) -> int:
     """An upper bound, per candidate."""
     wanted, grid = question.wanted, problem.grid
     doubles = (
-        17
+        18
         + grid.size * (2 * wanted.voltages + wanted.loss_sensitivity)
         + len(grid.targets) * wanted.generator_mvar
         + len(problem.controls) * (wanted.enforce_limits or question.repair)

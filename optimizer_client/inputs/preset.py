@@ -1,0 +1,27 @@
+"""`--operator`: the settings for a plan that a control room would carry out."""
+
+from dataclasses import replace
+
+from optimizer_client.inputs.spec import ProblemSpec
+
+MARGIN_PU, STEP_PU = 0.005, 0.001
+GAIN_PER_MOVE, GAIN_PER_PLAN = 5e-4, 5e-3
+
+
+def with_operator(spec: ProblemSpec) -> ProblemSpec:
+    """A key that the problem states wins.
+
+    There is no largest change: after a plan that one has cut short, the next run would go on.
+    """
+    request, rules = type(spec.request).FromString(spec.request.SerializeToString()), spec.rules
+    flow = request.options.power_flow
+    flow.distributed_slack |= "slack" not in spec.stated
+    flow.saturate |= "reactive_limits" not in spec.stated
+    if rules.voltage_margin_pu is None:
+        rules = replace(rules, voltage_margin_pu=MARGIN_PU, preset=("voltage_margin_pu",))
+    if rules.voltage_step is None and rules.voltage_step_kv is None:
+        step = min(STEP_PU, rules.largest_voltage_change or STEP_PU)
+        rules = replace(rules, voltage_step=step, preset=(*rules.preset, "voltage_step"))
+    if not spec.min_gain and "min_gain" not in spec.stated:
+        rules = replace(rules, gain_per_move=GAIN_PER_MOVE, gain_per_plan=GAIN_PER_PLAN)
+    return replace(spec, request=request, rules=rules, operator=True)

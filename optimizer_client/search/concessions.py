@@ -1,0 +1,148 @@
+"""The limits by which a search judges: within a margin, and as at present where none can be met."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from optimizer_client.errors import NoSolutionError
+from optimizer_client.evaluation.limits import Limit
+from optimizer_client.evaluation.problem import Problem
+from optimizer_client.evaluation.ranges import narrowed
+from orpd.network.controls import ControlRange
+from orpd.network.problem import BASE_CASE, FEASIBLE_PU
+
+_SET_BY_MW = ("branch-flow", "low-mw", "high-mw", "collapse")
+_SIDES = ("low-voltage", "high-voltage")
+_BINDING_PU = 1e-4
+_SPARE_PU = 0.01  # for a limit after a contingency that has no solution at present
+
+
+class Concessions:
+    """`problem` is the given one with all that has been conceded so far."""
+
+    def __init__(self, problem: Problem, margins_pu: np.ndarray | None = None) -> None:
+        """`margins_pu` has one entry per bus."""
+        self.given = problem
+        margins = () if margins_pu is None else margins_pu.tolist()
+        self._margins = {
+            Limit(BASE_CASE, side, node): -margin
+            for node, margin in enumerate(margins)
+            for side in _SIDES
+            if margin
+        }
+        self._adopt(self._margins)
+
+    @property
+    def lost_margins(self) -> list[int]:
+        """The buses, by index, that need not keep the margin."""
+        return sorted({key.element for key, pu in self._margins.items() if self._allowed[key] > pu})
+
+    @cached_property
+    def at_present(self) -> dict[Limit, float] | None:
+        """The excess of each limit that is broken, or within the margin; None if it is unknown."""
+        if not self.given._current:
+            return None
+        try:
+            found = self.given._broken(None)
+        except NoSolutionError:
+            return None
+        if self._margins:
+            near = self.given._broken(None, [], -min(self._margins.values()))
+            found |= {k: pu for k, pu in near.items() if pu > self._margins.get(k, np.inf)}
+        return found
+
+    def spares_present(self) -> bool:
+        """Whether every limit that the present settings break has been conceded."""
+        if self.at_present is None:
+            return False
+        broken = ((key, pu) for key, pu in self.at_present.items() if pu > FEASIBLE_PU)
+        return all(self._allowed.get(key, 0.0) >= pu for key, pu in broken)
+
+    def concede(
+        self, settings: np.ndarray, share: float, outages: Sequence[int] | None = None
+    ) -> bool:
+        """Give up limits that `settings`, the best attempt at them, still break. False if none.
+
+        A limit that cannot be met drags others with it. So those that the MW decide go first, and
+        of a kind only those whose excess is at least `share` of the largest.
+        """
+        if not self.at_present:
+            return False
+        try:
+            left = self.problem._broken(settings, outages)
+        except NoSolutionError:
+            return False
+        levels = {key: self._level(key, pu) for key, pu in left.items()}
+        open_ = {key: left[key] for key in self._above(levels)}
+        if left and not open_:  # limits that held were traded for some that are only just met
+            near = self.problem._broken(settings, outages, _BINDING_PU)
+            return self._allow({key: self._level(key, np.inf) for key in near if self._was(key)})
+        if share:
+            open_ = _worst(open_, share)
+        rated = {key[1:] for key in open_ if key[:2] == (BASE_CASE, "branch-flow")}
+        everywhere = {key: pu for key, pu in self.at_present.items() if key[1:] in rated}
+        return self._allow({key: levels[key] for key in open_} | everywhere)
+
+    def concede_all(self) -> bool:
+        """The present settings then meet every limit."""
+        return self._allow(self.at_present or {})
+
+    def carried_to(self, problem: Problem) -> "Concessions":
+        """For the same problem with other ranges, or without its contingencies."""
+        other = Concessions(problem)
+        other._margins = self._margins
+        kept = (k for k in self._allowed if k.contingency == BASE_CASE or problem._security_count)
+        other._adopt({key: self._allowed[key] for key in kept})
+        if "at_present" in vars(self) and problem._security_count == self.given._security_count:
+            other.at_present = self.at_present
+        return other
+
+    def _was(self, key: Limit) -> bool:
+        return key in (self.at_present or ())
+
+    def _level(self, key: Limit, beyond: float) -> float:
+        """The allowance to which a limit goes if it is broken by `beyond` more than it may be."""
+        present, excess = self.at_present or {}, self._allowed.get(key, 0.0) + beyond
+        if key not in present:
+            unsolved = Limit(key.contingency, "collapse") in present
+            return excess + _SPARE_PU if unsolved else -np.inf
+        only_the_margin = self._allowed.get(key, 0.0) < 0 and excess <= FEASIBLE_PU
+        return min(present[key], 0.0) if only_the_margin else present[key]
+
+    def _above(self, levels: dict[Limit, float]) -> Iterable[Limit]:
+        return (key for key, pu in levels.items() if pu > self._allowed.get(key, 0.0))
+
+    def _allow(self, levels: dict[Limit, float]) -> bool:
+        new = {key: levels[key] for key in self._above(levels)}
+        if new:
+            self._adopt(self._allowed | new)
+        return bool(new)
+
+    def _adopt(self, allowed: dict[Limit, float]) -> None:
+        self.problem, self._allowed = self._view(self.given, allowed), allowed
+        self.made = any(pu > FEASIBLE_PU for pu in allowed.values())  # not only of a margin
+
+    def _view(self, problem: Problem, allowed: dict[Limit, float]) -> Problem:
+        """The voltage targets keep the margins of their buses."""
+        view = problem._allowing(allowed) if allowed else problem
+        if not self._margins:
+            return view
+        grid, ranges = problem._model.grid, list(problem._ranges)
+        for k, node in enumerate(grid.targets.tolist()):
+            below, above = (allowed.get(Limit(BASE_CASE, side, node), 0.0) for side in _SIDES)
+            span = narrowed(
+                ranges[k], grid.nodes.v_min[node] - below, grid.nodes.v_max[node] + above
+            )
+            ranges[k] = span or ControlRange(problem.present[k], problem.present[k])
+        return view._with_ranges(ranges)
+
+
+def _worst(excess: dict[Limit, float], share: float) -> dict[Limit, float]:
+    """A bus or a branch counts with its worst contingency. A collapse has no size to compare."""
+    excess = {key: pu for key, pu in excess.items() if key.kind in _SET_BY_MW} or excess
+    largest: dict[tuple, float] = {}
+    for key, pu in excess.items():
+        largest[key[1:]] = max(pu, largest.get(key[1:], 0.0))
+    least = share * max((pu for key, pu in largest.items() if key[0] != "collapse"), default=0.0)
+    return {k: pu for k, pu in excess.items() if k.kind == "collapse" or largest[k[1:]] >= least}
