@@ -36,7 +36,7 @@ def evaluate(
         typer.Option(
             "--settings",
             metavar="RESULT.json",
-            help="Evaluate the dispatch that `orpd optimize --json` printed.",
+            help="Evaluate a dispatch: the output of `orpd optimize --json`, or its actions CSV.",
         ),
     ] = None,
     enforce_q_limits: Annotated[
@@ -150,9 +150,11 @@ def _document(dispatch: "Dispatch") -> dict[str, Any]:
 
 
 def _show_tables(dispatch: "Dispatch") -> None:
-    from optimizer_client.reports import state
+    from optimizer_client.reports import actions, state
 
     after = dispatch.after
+    if dispatch.actions:
+        terminal.show_table(actions.actions_table(dispatch))
     terminal.show_table(state.weakest_table(after))
     terminal.show_table(state.outages_table(dispatch))
     terminal.show_table(state.held_table(after))

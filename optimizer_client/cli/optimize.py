@@ -161,12 +161,13 @@ def _conclude(result: "Result", as_json: bool) -> Outcome:
 
 
 def _show_tables(result: "Result") -> None:
-    from optimizer_client.reports import plan, state
+    from optimizer_client.reports import actions, plan, state
 
     terminal.show_table(plan.front_table(result))
     if result.after.converged:
-        terminal.show_table(plan.actions_table(result))
+        terminal.show_table(actions.actions_table(result))
     show_limits(result)
     terminal.show_table(plan.binding_table(result))
+    terminal.show_table(plan.unmet_table(result))
     terminal.show_table(plan.support_table(result))
     terminal.show_table(state.figures_table(result.after, result.before))

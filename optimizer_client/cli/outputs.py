@@ -11,7 +11,8 @@ from optimizer_client.evaluation.problem import Problem
 from optimizer_client.files import check_writable, write_atomically
 from optimizer_client.inputs.cases import LocatedSpec
 from optimizer_client.inputs.spec import ProblemSpec
-from optimizer_client.reports.plan import actions_csv, front_csv
+from optimizer_client.reports.actions import actions_csv
+from optimizer_client.reports.plan import front_csv
 from optimizer_client.results.result import Result
 
 _CASE_FORMATS = {

@@ -1,6 +1,8 @@
-"""A settings file: the JSON of an earlier result, or an object of control ids and values."""
+"""A settings file: the JSON of an earlier result, its action list, or control ids and values."""
 
 import json
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,8 +12,10 @@ import numpy as np
 
 from optimizer_client.errors import InputError
 from optimizer_client.files import SCHEMA_VERSION
+from optimizer_client.inputs.action_rows import VALUE_COLUMNS, read_rows
 from optimizer_client.inputs.cases import find_path
 from optimizer_client.inputs.names import suggestion
+from optimizer_client.inputs.sheet import Row, read_sheet
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.inputs.text import read_text
 from optimizer_client.inputs.toml import shown
@@ -19,7 +23,10 @@ from orpd.network.controls import Control
 from orpd.network.names import listing
 
 _ROUNDING = 1e-9  # what a value may lose on its way through another program
-_EXPECTED = 'expected the output of `orpd optimize --json`, or values as in {"voltage:2": 1.04}'
+_EXPECTED = (
+    "expected the output of `orpd optimize --json`, the CSV of --save-actions, or values as in "
+    '{"voltage:2": 1.04}'
+)
 
 
 @dataclass(frozen=True)
@@ -28,23 +35,31 @@ class _Entry:
     after: float
     before: object = None  # only a whole result has one; no case holds a terminal's to compare
     stored: bool = False  # part of a result or of a point of its front; not typed by hand
+    place: str = ""  # in front of an error
+    doubt: str = ""  # the end of a warning
 
 
 @dataclass(frozen=True)
 class SettingsFile:
     name: str
-    entries: tuple[_Entry, ...]
+    entries: tuple[_Entry, ...] = ()
+    rows: tuple[Row, ...] | None = None  # of an action list, which names only what moves
 
     def applied_to(self, controls: Sequence[Control]) -> tuple[np.ndarray, list[str]]:
         """A value for each control, and warnings. A control that is not named stays as it is."""
         given = self._by_column(controls)
         settings = np.array([control.present for control in controls])
         for column, entry in given.items():
-            settings[column] = self._within_bounds(entry.after, controls[column])
+            settings[column] = self._within_bounds(entry, controls[column])
         unnamed = [control.id for k, control in enumerate(controls) if k not in given]
         stale = [e.id for k, e in given.items() if _differs(e.before, controls[k].present)]
+        doubts = dict.fromkeys(entry.doubt for entry in given.values() if entry.doubt)
         notes = (
-            ("gives no value for these controls, which stay as they are", unnamed),
+            (
+                "gives no value for these controls, which stay as they are",
+                unnamed * (self.rows is None),
+            ),
+            *((text, [e.id for e in given.values() if e.doubt == text]) for text in doubts),
             ("was made when these controls had other present values", stale),
         )
         return settings, [f"{self.name} {text}: {listing(ids, 5)}" for text, ids in notes if ids]
@@ -60,7 +75,7 @@ class SettingsFile:
         known = {_plain(control.id): control.id for control in controls}
         if any(_is_voltage(key) and _plain(key) not in known for key in values):
             # It may hold terminal voltages, and then none of them is a target at another bus.
-            voltages = (entry for entry in self.entries if _is_voltage(entry.id))
+            voltages = (entry for entry in self._entries(controls) if _is_voltage(entry.id))
             values |= {known.get(_plain(e.id), _plain(e.id)): e.after for e in voltages}
         for control_id, value in values.items():
             request.options.stored_settings.add(id=control_id, value=value)
@@ -76,7 +91,7 @@ class SettingsFile:
 
     def _not_offered(self, controls: Sequence[Control]) -> dict[str, float]:
         known, values = {_plain(control.id): control for control in controls}, {}
-        for entry in self.entries:
+        for entry in self._entries(controls):
             control = known.get(_plain(entry.id))
             if control and entry.stored and not _accepts(control, entry.after):
                 values[control.id] = entry.after
@@ -89,22 +104,37 @@ class SettingsFile:
     def _by_column(self, controls: Sequence[Control]) -> dict[int, _Entry]:
         columns = {_plain(control.id): column for column, control in enumerate(controls)}
         given = {}
-        for entry in self.entries:
+        for entry in self._entries(controls):
             column = columns.get(_plain(entry.id))
             if column is None:
                 hint = suggestion(entry.id, (control.id for control in controls))
-                raise InputError(f"{self.name}: the problem has no control {entry.id}{hint}")
+                raise InputError(
+                    f"{self.name}: {entry.place}the problem has no control {entry.id}{hint}"
+                )
             if column in given:
                 raise InputError(f"{self.name}: {entry.id} is given twice")
             given[column] = entry
         return given
 
-    def _within_bounds(self, value: float, control: Control) -> float:
+    def _entries(self, controls: Sequence[Control]) -> Sequence[_Entry]:
+        """An action list's kV and positions mean something only beside the controls."""
+        if self.rows is None:
+            return self.entries
+        known, groups = {_plain(control.id): control for control in controls}, defaultdict(list)
+        for row in self.rows:
+            groups[_plain(row.text("id"))].append(row)
+        try:
+            return [_action(rows, known.get(key)) for key, rows in groups.items()]
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _within_bounds(self, entry: _Entry, control: Control) -> float:
+        value = entry.after
         if abs(value - control.present) <= 1e-12:
             return control.present
         if not _accepts(control, value):
             raise InputError(
-                f"{self.name}: {control.id} = {value!r} is outside its range, "
+                f"{self.name}: {entry.place}{control.id} = {value!r} is outside its range, "
                 f"{control.lower:.10g} to {control.upper:.10g}"
             )
         return min(max(value, control.lower), control.upper)
@@ -121,11 +151,44 @@ def read_settings(given: str) -> SettingsFile:
         raise InputError(f"{given}: no such file")
     text = read_text(path)
     try:
+        if not text.lstrip().startswith(("{", "[")):
+            return SettingsFile(given, rows=_action_rows(text))
         return SettingsFile(given, tuple(_entries(_parse(text, path))))
     except InputError as error:
         raise InputError(f"{given}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{given}: not valid JSON: {error}; {_EXPECTED}") from None
+
+
+def _action_rows(text: str) -> tuple[Row, ...]:
+    if text.startswith("PK"):
+        raise InputError("it is a workbook; save the action list as CSV")
+    if (sheet := read_sheet(text, "id")) is None:
+        raise InputError(f"it is not valid JSON, and no CSV with a column `id`; {_EXPECTED}")
+    headings, rows = sheet
+    if not set(headings) & set(VALUE_COLUMNS):
+        raise InputError(
+            f"it has no values to set: expected a column {' or '.join(VALUE_COLUMNS[:4])}"
+        )
+    for row in rows:
+        if ":" not in row.text("id"):
+            raise row.error(f"id = {row.text('id')[:40]!r}: expected a control such as voltage:2")
+    return tuple(rows)
+
+
+def _action(rows: list[Row], control: Control | None) -> _Entry:
+    """As in a result, a control that the problem lacks may be one that it can be given."""
+    row, place = rows[0], f"row {rows[0].number}: "
+    if control is None:
+        after = row.shown("after")
+        return _Entry(row.text("id"), after.value if after else math.nan, None, True, place)
+    value, doubt = read_rows(rows, control)
+    before, remote = row.shown("before"), row.shown("remote_bus")
+    is_terminal = remote and _plain(control.id) != f"voltage:{remote.value:.0f}"
+    is_stale = before and not is_terminal and abs(before.value - control.present) > before.within
+    return _Entry(
+        control.id, value, before.value if before and is_stale else None, False, place, doubt
+    )
 
 
 def _parse(text: str, path: Path) -> Any:

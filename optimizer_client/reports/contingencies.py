@@ -4,11 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from optimizer_client.evaluation.inspection import ContingencyState, Inspection, Violation
-from optimizer_client.reports.state import amounts, limit_name
 from optimizer_client.reports.tables import Table, number
 from optimizer_client.results.contingencies import Findings, harm, worsening_pu
 from optimizer_client.results.dispatch import Dispatch
-from optimizer_client.results.wording import counted
+from optimizer_client.results.wording import amounts, counted, limit_name
 
 ON_A_TERMINAL = 15  # entries of each table
 IN_A_FILE = 100

@@ -6,6 +6,7 @@ from typing import Any
 from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.inputs.objective import TERMS
 from optimizer_client.reports import plan, plots, state
+from optimizer_client.reports.actions import actions_table
 from optimizer_client.reports.contingencies import contingency_tables
 from optimizer_client.reports.page import render
 from optimizer_client.reports.tables import number
@@ -33,7 +34,7 @@ def report_html(dispatch: Dispatch) -> str:
         tiles=_tiles(dispatch, before),
         violations=state.violations_table(after),
         contingencies=contingency_tables(dispatch),
-        actions=plan.actions_table(dispatch) if compared else None,
+        actions=actions_table(dispatch) if compared else None,
         figures=state.figures_table(after, before),
         weakest=state.weakest_table(after),
         outages=state.outages_table(dispatch),

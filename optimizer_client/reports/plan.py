@@ -1,19 +1,16 @@
-"""What a search proposes, as tables and as CSV: the actions, extra MVAr and the Pareto front."""
+"""What a search proposes, beside its actions: what is left broken, extra MVAr and the front."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
 
 from optimizer_client.files import csv_text
 from optimizer_client.reports.state import FIGURES
 from optimizer_client.reports.tables import Table, number
-from optimizer_client.results.actions import DeviceSetting, Setting
-from optimizer_client.results.dispatch import Dispatch
+from optimizer_client.results.contingencies import skipped_text
 from optimizer_client.results.result import Result
-from optimizer_client.results.wording import counted
+from optimizer_client.results.unchecked import unchecked_text
+from optimizer_client.results.unmet import CURES, UnmetLimit, present_text
+from optimizer_client.results.wording import amounts, counted, limit_name
 
-_DIGITS = {"pu": 5, "MVAr": 2, "kV": 2}
-_DEVICE_KEYS = ("type", "id", "part", "name", "before", "after")
 _BOUNDS = {
     "low-voltage": "lowest voltage at bus {}",
     "high-voltage": "highest voltage at bus {}",
@@ -80,52 +77,32 @@ def bound_text(loss_mw: float) -> str:
     return f"{math.floor(loss_mw * 1e4) / 1e4:,.4f}"
 
 
-def actions_table(dispatch: Dispatch) -> Table:
-    rows = [_action_row(*entry) for entry in _entries(dispatch)]
-    columns = ("Device", "Name", "In the file", "From>", "To>", "Unit", "In kV, or position")
-    note = f"{len(dispatch.actions):,} of {counted(len(dispatch.controls), 'control')} moved."
-    return Table("Actions", columns, rows, note).without_empty_columns()
-
-
-def actions_csv(dispatch: Dispatch) -> str:
-    own = [field.name for field in fields(Setting) if field.name not in ("moved", "devices")]
-    rows = (
-        [*(getattr(action, key) for key in own), *(_cell(devices, key) for key in _DEVICE_KEYS)]
-        for action, devices in _entries(dispatch)
+def unmet_table(result: Result) -> Table:
+    columns: tuple[str, ...] = (
+        "Limit on",
+        "Name",
+        "Worst after",
+        "Contingencies>",
+        "At present>",
+        "Value>",
     )
-    return csv_text([*own, *(f"device_{key}" for key in _DEVICE_KEYS)], rows)
+    columns += ("Limit>", "Unit", "Needs", "Because")
+    rows = [_unmet_row(limit) for limit in result.unmet]
+    return Table("Limits that cannot be met", columns, rows).without_empty_columns()
 
 
-def _entries(dispatch: Dispatch) -> Iterator[tuple[Setting, Sequence[DeviceSetting]]]:
-    """One for each control that moves; or for each device, where they are set one by one."""
-    for action in dispatch.actions:
-        alike = {(d.before, d.after, d.before_position, d.after_position) for d in action.devices}
-        if not action.devices or (len(alike) == 1 and action.kind != "shunt"):
-            yield action, action.devices
-            continue
-        for device in filter(lambda device: device.moved, action.devices):
-            old, new = device.before_position, device.after_position
-            own = replace(action, before_position=old, after_position=new)
-            yield replace(own, name=device.name or action.name), [device]
-
-
-def _cell(devices: Sequence[DeviceSetting], key: str) -> object:
-    values = [getattr(device, key) for device in devices]
-    if key in ("before", "after"):
-        return values[0] if values else None
-    return "; ".join(values) if any(values) else None
-
-
-def _action_row(action: Setting, devices: Sequence[DeviceSetting]) -> list[str]:
-    own = devices[0] if action.kind == "shunt" and devices else action
-    elements = (" ".join(filter(None, (d.type, d.id, d.part and f"({d.part})"))) for d in devices)
+def _unmet_row(limit: UnmetLimit) -> list[str]:
+    violation, count = limit.violation, limit.contingency_count
     return [
-        action.id,
-        action.name,
-        ", ".join(filter(None, elements)),
-        *_pair(own.before, own.after, action.unit),
-        action.unit,
-        _in_operators_terms(action, devices),
+        limit_name(violation),
+        violation.name,
+        violation.outage or "",
+        f"{count:,}" if count else "",
+        present_text(limit),
+        *amounts(violation)[:2],
+        violation.unit,
+        CURES[limit.cure],
+        limit.reason,
     ]
 
 
@@ -157,42 +134,24 @@ def front_table(result: Result) -> Table:
 
 
 def front_csv(result: Result) -> str:
-    """A row for each point: its figures, then a column for each control."""
+    """A row for each point: its figures, a column for each control, and the verdict."""
     front, ids = result.front, [control.id for control in result.controls]
     if front is None:
-        return csv_text(["point", "compromise", *ids], [])
+        return csv_text(["point", "compromise", *ids, "verdict"], [])
+    verdict = f"Feasible. {skipped_text(len(result.skipped_contingencies))}".rstrip()
+    verdict = f"{verdict} {unchecked_text(result.unchecked)}".rstrip()
     rows = (
-        [row, int(row == front.compromise), *(v[row] for v in front.figures.values()), *settings]
+        [
+            row,
+            int(row == front.compromise),
+            *(v[row] for v in front.figures.values()),
+            *settings,
+            verdict,
+        ]
         for row, settings in enumerate(front.settings)
     )
-    return csv_text(["point", "compromise", *front.figures, *ids], rows)
+    return csv_text(["point", "compromise", *front.figures, *ids, "verdict"], rows)
 
 
 def _size(mvar: float) -> str:
     return f"{abs(mvar):.2f}" if abs(mvar) >= 0.01 else f"{abs(mvar):.1g}"
-
-
-def _in_operators_terms(action: Setting, devices: Sequence[DeviceSetting]) -> str:
-    parts = []
-    if action.after_kv is not None:
-        parts.append(_move(action.before_kv, action.after_kv, "kV"))
-    if (action.kind == "tap" or devices) and action.after_position is not None:
-        old, new = action.before_position, action.after_position
-        parts.append(f"to position {new}" if old is None else f"position {old} -> {new}")
-    if action.kind == "tap" and devices and abs((devices[0].after or 0) - action.after) > 1e-9:
-        parts.append("in the file " + " -> ".join(_pair(devices[0].before, devices[0].after, "pu")))
-    if action.remote_bus is not None:
-        parts.append(f"target at bus {action.remote_bus}, held from another bus")
-    return "; ".join(parts)
-
-
-def _move(before: float | None, after: float | None, unit: str) -> str:
-    return " -> ".join(_pair(before, after, unit)) + f" {unit}"
-
-
-def _pair(before: float | None, after: float | None, unit: str) -> tuple[str, str]:
-    """Both values, with more digits if they would look the same."""
-    form = f"z.{_DIGITS[unit]}f"
-    if number(before, form) == number(after, form):
-        form = f"z.{_DIGITS[unit] + 3}f"
-    return number(before, form), number(after, form)

@@ -3,10 +3,11 @@
 import math
 
 from optimizer_client.evaluation.batch import Status
-from optimizer_client.evaluation.inspection import Inspection, OutageState, Violation
+from optimizer_client.evaluation.inspection import Inspection, OutageState
 from optimizer_client.reports.tables import Table, number
 from optimizer_client.results.contingencies import base_violations
 from optimizer_client.results.dispatch import Dispatch
+from optimizer_client.results.wording import UNSOLVED, amounts, limit_name
 
 # Per JSON key: its label and its format.
 FIGURES = {
@@ -17,14 +18,6 @@ FIGURES = {
     "cost": ("Cost", ",.0f"),
     "reactive_reserve": ("Reactive range in use", ",.4f"),
 }
-_LIMITS = {
-    "voltage": "voltage at bus",
-    "reactive-power": "MVAr of generator",
-    "branch-flow": "flow on",
-    "slack-power": "MW of slack",
-    "control": "position of",
-}
-_UNSOLVED = {"no-solution": "no power-flow solution", "splits-network": "splits the network"}
 FAILING = "Contingencies with new violations"
 _HOLDING_NOTE = (
     "Units hold their targets here but saturate after a contingency, which alone can break limits. "
@@ -132,23 +125,8 @@ def outages_table(dispatch: Dispatch) -> Table:
 def _outcome(outage: OutageState) -> tuple[str, str]:
     if outage.status != Status.CONVERGED:
         splits = outage.status == Status.SPLITS_NETWORK
-        return "-", _UNSOLVED["splits-network" if splits else "no-solution"]
+        return "-", UNSOLVED["splits-network" if splits else "no-solution"]
     if not outage.violations:
         return "0", "holds"
     worst = outage.violations[0]
     return str(outage.violation_count), f"{limit_name(worst)}: {amounts(worst)[0]} {worst.unit}"
-
-
-def limit_name(violation: Violation) -> str:
-    return _UNSOLVED.get(violation.kind) or f"{_LIMITS[violation.kind]} {violation.element}"
-
-
-def amounts(violation: Violation) -> list[str]:
-    """The value, the limit and the excess, with enough digits to tell them apart."""
-    excess = abs(violation.value - violation.limit)
-    if not math.isfinite(excess):
-        return ["", "", ""]
-    digits = 4 if violation.unit == "pu" else 2
-    if 0 < excess < 10**-digits:
-        digits = 1 - math.floor(math.log10(excess))
-    return [f"{value:z.{digits}f}" for value in (violation.value, violation.limit, excess)]

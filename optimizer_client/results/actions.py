@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optimizer_client.evaluation.inspection import Violation
 from orpd.network.banks import Bank, switched
 from orpd.network.controls import KINDS, Control, Positions
 from orpd.network.elements import Device
@@ -52,9 +53,25 @@ class Setting:
     devices: tuple[DeviceSetting, ...] = ()
 
 
+@dataclass(frozen=True)
+class Step:
+    """One action, and the base case once it and those before it are done."""
+
+    id: str  # of the control
+    checked: bool = False  # false if the run ended before this state was solved
+    loss_mw: float | None = None
+    violations: tuple[Violation, ...] = ()  # a few that are worse than at present, the new first
+    violation_count: int = 0  # listed or not
+    unavoidable: bool = False  # no order of whole moves is free of passing violations here
+
+
 def describe_settings(controls: Sequence[Control], settings: np.ndarray) -> Iterator[Setting]:
     for control, value in zip(controls, settings.tolist(), strict=True):
         yield _setting(control, value)
+
+
+def moved_columns(controls: Sequence[Control], settings: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(abs(settings - [control.present for control in controls]) > _SAME)
 
 
 def _setting(control: Control, value: float) -> Setting:
@@ -109,7 +126,7 @@ def _bank(old: Bank, new: Bank) -> DeviceSetting:
 
 
 def _kv(voltage_pu: float, base_kv: float) -> float | None:
-    return voltage_pu * base_kv if base_kv > 0 else None
+    return float(f"{voltage_pu * base_kv:.14g}") if base_kv > 0 else None
 
 
 def _position(control: Control, value: float, of_devices: list[int | None]) -> int | None:

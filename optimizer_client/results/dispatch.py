@@ -9,8 +9,10 @@ import numpy as np
 from optimizer_client.evaluation.inspection import Inspection, Mode, OutageState
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.files import SCHEMA_VERSION, json_ready
+from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.results import contingencies
 from optimizer_client.results.actions import Setting, describe_settings
+from optimizer_client.results.unchecked import unchecked, unchecked_text
 from optimizer_client.results.wording import counted, status_word
 
 FIGURES = (
@@ -38,6 +40,8 @@ class Dispatch:
     skipped_contingencies: tuple[str, ...] = field(repr=False)
     assumptions: tuple[str, ...] = field(repr=False)
     warnings: tuple[str, ...]
+    unchecked: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # by the verdict
+    _spec: ProblemSpec | None = field(default=None, repr=False, kw_only=True)
 
     @classmethod
     def _of(
@@ -60,6 +64,8 @@ class Dispatch:
             skipped_contingencies=problem.skipped_contingencies,
             assumptions=problem.assumptions,
             warnings=tuple(dict.fromkeys((*problem.warnings, *warnings, *after.warnings))),
+            unchecked=unchecked(problem, after if after.branches else before),
+            _spec=problem._spec,
             **more,
         )
 
@@ -102,7 +108,16 @@ class Dispatch:
 
     @property
     def verdict(self) -> str:
-        """The outcome in one sentence."""
+        """The outcome, and what was not checked."""
+        return f"{self._outcome()} {unchecked_text(self.unchecked)}".rstrip()
+
+    @property
+    def remarks(self) -> tuple[str, str]:
+        """The verdict for `Problem.export`: in short, then in full."""
+        short = "FEASIBLE" + " as far as checked" * bool(self.unchecked)
+        return f"{short if self.feasible else 'NOT FEASIBLE'}.", self.verdict
+
+    def _outcome(self) -> str:
         if not self.after.converged:
             return "No solution: the power flow does not converge."
         skipped = len(self.skipped_contingencies)
@@ -125,6 +140,7 @@ class Dispatch:
             "schema_version": SCHEMA_VERSION,
             "problem": self.problem,
             "verdict": self.verdict,
+            "unchecked": self.unchecked,
             **self._figures(self.after),
             "before": self._figures(self.before),
         }

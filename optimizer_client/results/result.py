@@ -1,14 +1,16 @@
 """What a search ends with."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from optimizer_client.files import json_ready
 from optimizer_client.inputs.objective import Objective
+from optimizer_client.results.actions import Setting, Step
 from optimizer_client.results.contingencies import breaches, skipped_text
 from optimizer_client.results.dispatch import Dispatch
-from optimizer_client.results.order import Step
 from optimizer_client.results.security import BindingLimit
+from optimizer_client.results.unmet import UnmetLimit, unmet_limits, unmet_text
 from optimizer_client.results.wording import counted
 from optimizer_client.search.bookkeeping import Progress
 from optimizer_client.solvers import Support
@@ -58,9 +60,19 @@ class Result(Dispatch):
         return (self.loss_mw - self.lower_bound_mw) / abs(self.loss_mw)
 
     @property
-    def verdict(self) -> str:
+    def actions(self) -> tuple[Setting, ...]:
+        """The controls that move, in the order in which to switch them."""
+        place = {step.id: k for k, step in enumerate(self.steps)}
+        return tuple(sorted(super().actions, key=lambda a: place.get(a.id, len(place))))
+
+    @cached_property
+    def unmet(self) -> tuple[UnmetLimit, ...]:
+        """With `no_worse`, each limit that is left, and its cure."""
+        return unmet_limits(self.before, self.after) if self.no_worse else ()
+
+    def _outcome(self) -> str:
         if self.feasible:
-            return super().verdict
+            return super()._outcome()
         within = "" if self.max_moves is None else f" within {counted(self.max_moves, 'move')}"
         proof = "none exists, as the cone relaxation proves"
         found = proof if self.proved_infeasible else f"none found{within}"
@@ -70,7 +82,9 @@ class Result(Dispatch):
             return f"No feasible dispatch: {found}."
         broken = counted(self.after.violation_count, "limit")
         least = f"The least-violating one found breaks {broken}."
-        if self.after.contingencies:
+        if self.unmet:
+            least = unmet_text(self.unmet)
+        elif self.after.contingencies:
             least = f"With the least-violating one found, {breaches(self.after)}"
         skipped = skipped_text(len(self.skipped_contingencies))
         return f"No feasible dispatch: {found}. {least} {skipped}".rstrip()
@@ -89,6 +103,8 @@ class Result(Dispatch):
             "lower_bound_mw": self.lower_bound_mw,
             "gap": self.gap,
             "proved_infeasible": self.proved_infeasible,
+            "no_worse": self.no_worse,
+            "unmet": [_unmet(limit) for limit in self.unmet],
             "support": [vars(support) for support in self.support],
             "binding": [vars(limit) for limit in self.binding],
             "loss_without_contingencies_mw": self.loss_without_contingencies_mw,
@@ -97,7 +113,8 @@ class Result(Dispatch):
         return head | ({"error": self.error} if self.error else {})
 
     def _details(self) -> dict[str, Any]:
-        return super()._details() | ({"front": self._points()} if self.objective.pareto else {})
+        details = super()._details() | {"steps": [_step(step) for step in self.steps]}
+        return details | ({"front": self._points()} if self.objective.pareto else {})
 
     def _points(self) -> list[dict[str, Any]]:
         if self.front is None:
@@ -112,3 +129,11 @@ class Result(Dispatch):
             }
             for row, settings in enumerate(self.front.settings.tolist())
         ]
+
+
+def _step(step: Step) -> dict[str, Any]:
+    return vars(step) | {"violations": [vars(violation) for violation in step.violations]}
+
+
+def _unmet(limit: UnmetLimit) -> dict[str, Any]:
+    return vars(limit) | {"violation": vars(limit.violation)}

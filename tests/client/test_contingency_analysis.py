@@ -114,7 +114,8 @@ def test_the_text_tells_what_is_new_from_what_was_broken(orpd, star):
     assert out.splitlines()[-1] == (
         "Not feasible: 1 limit broken in the base case; 6 contingencies: 1 with no solution, "
         "1 breaking a limit that held, 1 worsening a limit that was already broken, "
-        "2 no worse than the base case, 1 within all limits."
+        "2 no worse than the base case, 1 within all limits. "
+        "Not checked: flows on 4 of 7 branches (no rating)."
     )
 
 
@@ -200,8 +201,8 @@ def secure(evaluator, write):
 def test_every_population_method_finds_a_secure_dispatch(secure, name):
     result = optimize(secure, name, max_evaluations=1500, explain=False)
     assert not result.before.feasible
-    assert (
-        result.verdict == "Feasible: every limit holds, in the base case and after 4 contingencies."
+    assert result.verdict.startswith(
+        "Feasible: every limit holds, in the base case and after 4 contingencies."
     )
     assert min(state.min_voltage_pu for state in result.after.contingencies) > 1 - 1e-6
 
