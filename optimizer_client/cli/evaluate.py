@@ -13,6 +13,7 @@ from optimizer_client.cli.options import (
     Connection,
     Contingencies,
     Json,
+    Operator,
     ProblemArgument,
     takes_connection,
 )
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 def evaluate(
     source: ProblemArgument,
     contingencies: Contingencies = None,
+    operator: Operator = False,
     settings_file: Annotated[
         str | None,
         typer.Option(
@@ -60,7 +62,7 @@ def evaluate(
     from optimizer_client.inputs import read_problem
     from optimizer_client.inputs.settings import read_settings
 
-    spec = read_problem(source, contingencies)
+    spec = read_problem(source, contingencies, operator)
     stored = None if settings_file is None else read_settings(settings_file)
     if report:
         _check_report(report, spec, settings_file)
@@ -68,7 +70,12 @@ def evaluate(
         dispatch = _solve(evaluator, spec, stored, enforce_q_limits, modes)
     if not as_json:
         _show_tables(dispatch)
-    error = _write_report(report, dispatch) if report else None
+    flags: dict[str, object] = {
+        "--operator": operator,
+        "--settings": settings_file,
+        "--enforce-q-limits": enforce_q_limits,
+    }
+    error = _write_report(report, dispatch, flags) if report else None
     show_conclusion(dispatch)
     if not dispatch.after.converged:
         terminal.note("`orpd optimize` looks for settings at which the power flow converges")
@@ -127,13 +134,13 @@ def _check_report(path: Path, spec: "ProblemSpec", settings_file: str | None) ->
     check_outputs([("--report", path)], [*input_files(spec), *filter(None, [settings])])
 
 
-def _write_report(path: Path, dispatch: "Dispatch") -> str | None:
+def _write_report(path: Path, dispatch: "Dispatch", flags: dict[str, object]) -> str | None:
     """Gives the error, if there is one: the result is still worth showing."""
     from optimizer_client.files import write_atomically
     from optimizer_client.reports.dispatch import report_html
 
     try:
-        write_atomically(path, report_html(dispatch))
+        write_atomically(path, report_html(dispatch, flags))
     except OrpdError as error:
         return f"--report: {error}"
     terminal.note(f"wrote {path}")
@@ -150,7 +157,7 @@ def _document(dispatch: "Dispatch") -> dict[str, Any]:
 
 
 def _show_tables(dispatch: "Dispatch") -> None:
-    from optimizer_client.reports import actions, state
+    from optimizer_client.reports import actions, reserves, state
 
     after = dispatch.after
     if dispatch.actions:
@@ -158,5 +165,6 @@ def _show_tables(dispatch: "Dispatch") -> None:
     terminal.show_table(state.weakest_table(after))
     terminal.show_table(state.outages_table(dispatch))
     terminal.show_table(state.held_table(after))
+    terminal.show_table(reserves.reserve_summary(dispatch, compared=bool(dispatch.actions)))
     show_limits(dispatch)
     terminal.show_table(state.figures_table(after, dispatch.before if dispatch.actions else None))

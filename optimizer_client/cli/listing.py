@@ -12,22 +12,38 @@ from optimizer_client.reports.tables import Table
 
 Entry = dict[str, Any]
 
+_OBJECTIVES = {
+    "loss": "The active power lost in all branches",
+    "voltage-deviation": "The distance of voltages from their targets, or from 1 pu",
+    "reactive-reserve": "The squared shares of the units' reactive ranges that are in use",
+    "stability": "The critical eigenvalue of the reduced Jacobian, which is maximised",
+    "l-index": "The largest L-index of a load bus",
+    "cost": "Lost energy and new capacitors, at the problem's prices",
+}
+
 
 def list_built_ins(as_json: Json = False) -> Outcome:
-    """Show the built-in cases, problems and algorithms, with their parameters."""
+    """Show the built-in cases, problems, objectives and algorithms, with their parameters."""
     from optimizer_client.algorithms import ALGORITHMS
     from optimizer_client.inputs.names import BUILT_IN_CASES, built_in_problems
     from optimizer_client.solvers import SOLVERS
 
     cases = [{"name": name, "summary": text} for name, text in BUILT_IN_CASES.items()]
     problems = [_problem(name, path) for name, path in built_in_problems().items()]
+    objectives = [{"name": name, "summary": text} for name, text in _OBJECTIVES.items()]
     algorithms = [_algorithm(name, text, {}) for name, text in SOLVERS.items()]
     algorithms += [_algorithm(name, k.summary, k.defaults()) for name, k in ALGORITHMS.items()]
     if not as_json:
         terminal.show_table(_table("Cases", cases))
         terminal.show_table(_table("Problems", problems))
+        terminal.show_table(_table("Objectives", objectives))
         _show_algorithms(algorithms)
-    lists = {"cases": cases, "problems": problems, "algorithms": algorithms}
+    lists = {
+        "cases": cases,
+        "problems": problems,
+        "algorithms": algorithms,
+        "objectives": objectives,
+    }
     return Outcome({"schema_version": SCHEMA_VERSION, **lists})
 
 

@@ -11,6 +11,7 @@ from optimizer_client.cli.options import (
     Connection,
     Contingencies,
     Json,
+    Operator,
     ProblemArgument,
     assignments,
     option,
@@ -33,8 +34,8 @@ _Objective = Annotated[
         _SEARCH,
         "--objective",
         "NAME",
-        "loss, voltage-deviation, stability, l-index or cost. Weights: `loss=1,l-index=10`. "
-        "A Pareto front: `loss,stability`. Default: the problem's.",
+        "loss, voltage-deviation, reactive-reserve, stability, l-index or cost. "
+        "Weights: `loss=1,l-index=10`. A Pareto front: `loss,stability`. Default: the problem's.",
     ),
 ]
 _Seed = Annotated[int, option(_SEARCH, "--seed", "N", "The same seed gives the same answer.")]
@@ -44,6 +45,10 @@ _TimeLimit = Annotated[
     option(
         _SEARCH, "--time-limit", "S", "End within S seconds with the best so far, as on Ctrl-C."
     ),
+]
+_Start = Annotated[
+    str | None,
+    option(_SEARCH, "--start", "RESULT.json", "Start from an earlier result, or its actions CSV."),
 ]
 _Bound = Annotated[bool, option(_SEARCH, "--bound", None, "Prove a lower bound on the loss.")]
 _Population = Annotated[int | None, option(_SWARM, "--population", "N", "Candidates at a time.")]
@@ -79,11 +84,13 @@ _Report = Annotated[Path | None, option(_FILES, "--report", "OUT.html", "One sel
 def optimize(
     source: ProblemArgument,
     contingencies: Contingencies = None,
+    operator: Operator = False,
     algorithm: _Algorithm = "auto",
     objective: _Objective = None,
     seed: _Seed = 1,
     max_moves: _MaxMoves = None,
     time_limit_s: _TimeLimit = None,
+    start: _Start = None,
     bound: _Bound = False,
     population: _Population = None,
     generations: _Generations = None,
@@ -104,16 +111,24 @@ def optimize(
     from optimizer_client.cli.progress import progress_bar
     from optimizer_client.inputs import read_problem
     from optimizer_client.inputs.objective import Objective
+    from optimizer_client.inputs.settings import read_settings
     from optimizer_client.optimization import run
 
-    spec = read_problem(source, contingencies)
+    spec = read_problem(source, contingencies, operator)
     goal = spec.objective if objective is None else Objective.parse(objective)
     assigned = assignments(parameters or [])
-    outputs = Outputs(save_case, save_actions, save_front, report)
-    outputs.check(spec, pareto=goal.pareto)
+    earlier = None if start is None else read_settings(start)
+    flags: dict[str, object] = {
+        "--start": start, "--time-limit": time_limit_s, "--bound": bound, "--plain": plain,
+        "--population": population, "--generations": generations,
+        "--max-evaluations": max_evaluations, "--set": " ".join(parameters or []),
+    }  # fmt: skip
+    outputs = Outputs(save_case, save_actions, save_front, report, flags)
+    outputs.check(spec, pareto=goal.pareto, start=start)
     with connection.open() as evaluator:
         problem = evaluator.load(spec)
         outputs.check_format(problem)
+        first, left_out = earlier.as_start(problem.controls) if earlier else (None, [])
         spent = time.monotonic() - started + outputs.seconds_needed(problem)
         with terminal.interruptible() as stop:
             with progress_bar(stop) as progress:
@@ -132,7 +147,9 @@ def optimize(
                     bound=bound,
                     progress=progress,
                     stop=stop,
+                    start=first,
                 )
+            result = dataclasses.replace(result, warnings=(*result.warnings, *left_out))
             warnings, errors = outputs.write(problem, result)
     error = "; ".join(filter(None, [result.error, *errors])) or None
     result = dataclasses.replace(result, warnings=(*result.warnings, *warnings), error=error)
@@ -161,7 +178,7 @@ def _conclude(result: "Result", as_json: bool) -> Outcome:
 
 
 def _show_tables(result: "Result") -> None:
-    from optimizer_client.reports import actions, plan, state
+    from optimizer_client.reports import actions, plan, reserves, state
 
     terminal.show_table(plan.front_table(result))
     if result.after.converged:
@@ -170,4 +187,5 @@ def _show_tables(result: "Result") -> None:
     terminal.show_table(plan.binding_table(result))
     terminal.show_table(plan.unmet_table(result))
     terminal.show_table(plan.support_table(result))
+    terminal.show_table(reserves.reserve_summary(result, compared=True))
     terminal.show_table(state.figures_table(result.after, result.before))

@@ -37,6 +37,14 @@ Contingencies = Annotated[
         help="A list of contingencies, or each branch and each unit; in place of the problem's.",
     ),
 ]
+Operator = Annotated[
+    bool,
+    typer.Option(
+        "--operator",
+        help="A control room's preset: a distributed slack and saturation; for a search also a "
+        "voltage margin, whole steps and a least gain. The problem file's keys win.",
+    ),
+]
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")
 ]

@@ -1,15 +1,15 @@
 """The files that `orpd optimize` writes, and the check that no output replaces an input."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from optimizer_client.cli import terminal
 from optimizer_client.errors import InputError, OrpdError
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.files import check_writable, write_atomically
-from optimizer_client.inputs.cases import LocatedSpec
+from optimizer_client.inputs.cases import LocatedSpec, find_path
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.reports.actions import actions_csv
 from optimizer_client.reports.plan import front_csv
@@ -32,8 +32,9 @@ class Outputs:
     actions: Path | None
     front: Path | None
     report: Path | None
+    flags: Mapping[str, object] = field(default_factory=dict)  # for the report's record
 
-    def check(self, spec: ProblemSpec, *, pareto: bool) -> None:
+    def check(self, spec: ProblemSpec, *, pareto: bool, start: str | None = None) -> None:
         """Refuse now what could not be written after the search, or would destroy an input."""
         if self.case and self.case.suffix.lower() not in _CASE_FORMATS:
             raise InputError(
@@ -43,7 +44,8 @@ class Outputs:
             raise InputError(
                 "--save-front needs several objectives, as in --objective loss,stability"
             )
-        check_outputs(self._paths(), input_files(spec))
+        earlier = find_path(start) if start else None
+        check_outputs(self._paths(), [*input_files(spec), *filter(None, [earlier])])
 
     def check_format(self, problem: Problem) -> None:
         """Only the evaluator knows what format the case is in."""
@@ -90,14 +92,14 @@ class Outputs:
         if path is self.report:
             from optimizer_client.reports.dispatch import report_html
 
-            return report_html(result)
+            return report_html(result, self.flags)
         if result.error or not result.after.converged:
             why = "the evaluator was lost" if result.error else "there is no solved state to save"
             warnings.append(f"{path} was not written: {why}")
             return None
         form = _CASE_FORMATS[path.suffix.lower()]
         name = path.stem.encode(errors="replace").decode()
-        exported = problem.export(result.settings, format=form, name=name)
+        exported = problem.export(result.settings, format=form, name=name, remarks=result.remarks)
         warnings += exported.warnings
         return exported.content
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,21 @@ class SettingsFile:
             ("was made when these controls had other present values", stale),
         )
         return settings, [f"{self.name} {text}: {listing(ids, 5)}" for text, ids in notes if ids]
+
+    def as_start(self, controls: Sequence[Control]) -> tuple[np.ndarray, list[str]]:
+        """The same for a search to start from. The grid may have changed since, so a control that
+        is gone is left out, and a value is brought within its range."""
+        known = {_plain(control.id): control for control in controls}
+        entries = self._entries(controls)
+        gone = [entry for entry in entries if _plain(entry.id) not in known]
+        kept = [
+            replace(entry, after=_nearest(control, entry.after))
+            for entry in entries
+            if (control := known.get(_plain(entry.id)))
+        ]
+        settings, _ = SettingsFile(self.name, tuple(kept or gone)).applied_to(controls)
+        text = "names controls that this problem does not have, which are left out"
+        return settings, [f"{self.name} {text}: {listing([e.id for e in gone], 5)}"] * bool(gone)
 
     def widened(self, spec: ProblemSpec, controls: Sequence[Control]) -> ProblemSpec | None:
         """The problem with room for all of a result's values; None if it needs none.
@@ -143,6 +158,16 @@ class SettingsFile:
 def _accepts(control: Control, value: float) -> bool:
     within = control.lower - _ROUNDING <= value <= control.upper + _ROUNDING
     return within or abs(value - control.present) <= 1e-12
+
+
+def _nearest(control: Control, value: float) -> float:
+    return value if _accepts(control, value) else min(max(value, control.lower), control.upper)
+
+
+def settings_of(name: str, values: Mapping[str, float]) -> SettingsFile:
+    """From values by control id; `name` is for messages."""
+    entries = (_Entry(key, _number(f"{name}: {key}", values[key])) for key in sorted(values))
+    return SettingsFile(name, tuple(entries))
 
 
 def read_settings(given: str) -> SettingsFile:

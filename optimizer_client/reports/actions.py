@@ -9,7 +9,6 @@ from optimizer_client.files import csv_text
 from optimizer_client.reports.tables import NO_VALUE, Table, number
 from optimizer_client.results.actions import DeviceSetting, Setting, Step
 from optimizer_client.results.dispatch import Dispatch
-from optimizer_client.results.result import Result
 from optimizer_client.results.wording import amounts, counted, limit_name
 from orpd.network.names import listing
 
@@ -53,7 +52,8 @@ def actions_csv(dispatch: Dispatch) -> str:
 
 
 def _steps(dispatch: Dispatch) -> tuple[Step, ...]:
-    return dispatch.steps if isinstance(dispatch, Result) else ()
+    """Only a search has an order."""
+    return getattr(dispatch, "steps", ())
 
 
 def _order_notes(steps: Sequence[Step]) -> Iterator[str]:
@@ -69,8 +69,8 @@ def _order_notes(steps: Sequence[Step]) -> Iterator[str]:
         yield "none breaks a limit that holds at present, or worsens one."
     if places := [str(k) for k, step in enumerate(steps, 1) if step.unavoidable]:
         yield (
-            "No order of whole moves is safe. Make these steps in parts, in turn with their "
-            f"neighbours, or ask for smaller moves with --operator: {listing(places, 8)}."
+            "No order of whole moves is safe; make these steps in parts, in turn with their "
+            f"neighbours: {listing(places, 8)}."
         )
 
 

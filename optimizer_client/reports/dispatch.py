@@ -1,11 +1,12 @@
 """The HTML report of one search, or of one evaluation."""
 
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
 from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.inputs.objective import TERMS
-from optimizer_client.reports import plan, plots, state
+from optimizer_client.reports import contingency_plot, limits, plan, plots, record, reserves, state
 from optimizer_client.reports.actions import actions_table
 from optimizer_client.reports.contingencies import contingency_tables
 from optimizer_client.reports.page import render
@@ -21,7 +22,8 @@ _SHARES_NOTE = (
 )
 
 
-def report_html(dispatch: Dispatch) -> str:
+def report_html(dispatch: Dispatch, options: Mapping[str, object] | None = None) -> str:
+    """`options` are the command's further ones, by flag."""
     after, searched = dispatch.after, isinstance(dispatch, Result)
     compared = searched or bool(dispatch.actions)
     before = dispatch.before if compared else None
@@ -32,6 +34,15 @@ def report_html(dispatch: Dispatch) -> str:
         title=f"{subject}: {PurePath(dispatch.problem).name}",
         result=dispatch,
         tiles=_tiles(dispatch, before),
+        stamp=record.stamp(),
+        record=record.record_table(dispatch, options or {}),
+        broken_before=limits.broken_before_table(before) if before else None,
+        contingency_plot=contingency_plot.contingency_plot(before, after),
+        contingency_note=contingency_plot.NOTE,
+        reserves=[
+            reserves.reserve_summary(dispatch, compared),
+            reserves.reserve_table(dispatch, compared),
+        ],
         violations=state.violations_table(after),
         contingencies=contingency_tables(dispatch),
         actions=actions_table(dispatch) if compared else None,
@@ -49,7 +60,8 @@ def _search_parts(result: Result) -> dict[str, Any]:
     return {
         "summary": f"{plan.method_line(result)} {plan.bound_line(result)}",
         "security": plan.security_line(result),
-        "binding": plan.binding_table(result),
+        "unmet": plan.unmet_table(result),
+        "binding": [limits.base_binding_table(result), plan.binding_table(result, most=500)],
         "effort": plan.effort_line(result),
         "support": plan.support_table(result),
         "front": plan.front_table(result),

@@ -54,7 +54,7 @@ def security_line(result: Result) -> str:
     )
 
 
-def binding_table(result: Result) -> Table:
+def binding_table(result: Result, most: int = _MOST_BINDING) -> Table:
     rows = [
         [
             limit.contingency,
@@ -62,7 +62,7 @@ def binding_table(result: Result) -> Table:
             limit.name,
             f"{limit.margin_pu:.6f}",
         ]
-        for limit in result.binding[:_MOST_BINDING]
+        for limit in result.binding[:most]
     ]
     more = len(result.binding) - len(rows)
     columns = ("Contingency", "Limit", "Name", "Margin, pu>")

@@ -16,7 +16,7 @@ _HEAD = """\
 
 case = {case}
 
-# One of loss, voltage-deviation, stability, l-index and cost; or weights, as in
+# One of loss, voltage-deviation, reactive-reserve, stability, l-index and cost; or weights, as in
 # {{ loss = 1, voltage-deviation = 10 }}; or a list, for a Pareto front.
 objective = "loss"
 
@@ -32,6 +32,21 @@ slack_power = false
 # The most controls to change, and the least gain in the objective that is worth a move.
 #max = 10
 #min_gain = 0.01
+# Voltage targets in whole steps, in pu; or give voltage_step_kv in its place.
+#voltage_step = 0.001
+# The most that a target may change, in pu, and a tap or a shunt, in positions.
+#largest_voltage_change = 0.03
+#largest_position_change = 4
+
+# How far inside its voltage limits a new dispatch stays, in pu. `orpd optimize --operator` presets
+# this, the step, a least gain and [power_flow]; a key that is given here wins.
+#[margins]
+#voltage_pu = 0.005
+
+# A voltage schedule, from which the objective voltage-deviation is measured.
+#[[targets]]
+#buses = [{bus}]
+#voltage = 1.03
 
 # By default one slack takes up all MW ("single"), and MVAr past a unit's limit is a violation
 # ("hold"). A control centre's power flow shares the MW, and lets a unit give up its target.
@@ -74,7 +89,7 @@ _KEYS = {"tap": ("branches", "range", "step"), "shunt": ("buses", "range_mvar", 
 def starter_file(problem: Problem, case: str) -> str:
     of_kind = {k: [c for c in problem.controls if c.kind == k] for k in ("voltage", *_KEYS)}
     blocks = [
-        _HEAD.format(case=json.dumps(case, ensure_ascii=False)).rstrip(),
+        _HEAD.format(case=json.dumps(case, ensure_ascii=False), bus=problem.bus_ids[-1]).rstrip(),
         *(_remark(f"Assumed: {assumption}") for assumption in problem.assumptions),
         *_devices("tap", of_kind["tap"]),
         *_devices("shunt", of_kind["shunt"]),

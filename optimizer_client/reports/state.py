@@ -31,7 +31,7 @@ def figures_table(after: Inspection, before: Inspection | None = None) -> Table:
     states = (after,) if before is None else (before, after)
     rows = []
     for key, (label, form) in FIGURES.items():
-        values = [getattr(state, key, math.nan) for state in states]
+        values = [getattr(state, key) for state in states]
         if any(map(math.isfinite, values)):
             rows.append([label, *(number(v, form) for v in values), change(values[0], values[-1])])
     if any(abs(state.shortfall_mw) > 0 for state in states):

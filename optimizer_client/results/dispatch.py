@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from optimizer_client.files import SCHEMA_VERSION, json_ready
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.results import contingencies
 from optimizer_client.results.actions import Setting, describe_settings
+from optimizer_client.results.reserves import Reserve, unit_reserves
 from optimizer_client.results.unchecked import unchecked, unchecked_text
 from optimizer_client.results.wording import counted, status_word
 
@@ -23,6 +25,7 @@ FIGURES = (
     "cost",
     "violation_pu",
     "shortfall_mw",
+    "reactive_reserve",
 )
 
 
@@ -102,6 +105,15 @@ class Dispatch:
         return _finite(self.after.shortfall_mw)
 
     @property
+    def reactive_reserve(self) -> float | None:
+        return _finite(self.after.reactive_reserve)
+
+    @cached_property
+    def reserves(self) -> tuple[Reserve, ...]:
+        """Of each unit that holds a voltage."""
+        return unit_reserves(self.before, self.after)
+
+    @property
     def actions(self) -> tuple[Setting, ...]:
         """The controls that move."""
         return tuple(control for control in self.controls if control.moved)
@@ -158,6 +170,7 @@ class Dispatch:
             "warnings": self.warnings,
             "assumptions": self.assumptions,
             "controls": [_control(control) for control in self.controls],
+            "reserves": [vars(reserve) for reserve in self.reserves],
             "modes": [_mode(mode) for mode in self.after.modes],
             "outages": [_outage(outage) for outage in self.after.outages],
             "skipped_outages": self.skipped_outages,

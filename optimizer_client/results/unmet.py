@@ -78,7 +78,7 @@ def _limit(violation: Violation) -> tuple[str, str, bool]:
 def _cure(violation: Violation, failure: str | None) -> tuple[str, str]:
     mvar = "inductive-mvar" if _is_surplus(violation) else "capacitive-mvar"
     match violation.kind:
-        case "branch-flow" if _mw_alone_exceed(violation):
+        case "branch-flow" if violation.by_mw:
             return "mw-redispatch", "the MW alone exceed the rating"
         case "branch-flow":
             return "mw-redispatch", "reactive controls cannot relieve it"
@@ -102,8 +102,3 @@ def _is_surplus(violation: Violation) -> bool:
     if violation.kind == "voltage":
         return violation.value > violation.limit
     return violation.value < violation.limit
-
-
-def _mw_alone_exceed(violation: Violation) -> bool:
-    mw = abs(getattr(violation, "flow_mw", math.nan))
-    return violation.unit == "MW" or (violation.unit == "MVA" and mw > violation.limit)

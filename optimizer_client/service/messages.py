@@ -13,7 +13,9 @@ from orpd.v1 import optimizer_pb2 as pb
 
 
 def write_progress(state: Progress) -> pb.Progress:
-    known = {key: value for key, value in vars(state).items() if value != math.inf}
+    """Without the settings."""
+    figures = {key: value for key, value in vars(state).items() if key != "settings"}
+    known = {key: value for key, value in figures.items() if value != math.inf}
     return pb.Progress(**known | {"feasible": bool(state.feasible)})
 
 
@@ -25,8 +27,11 @@ def write_result(result: Result) -> pb.OptimizeResult:
         control["kind"] = enum_member("CONTROL_KIND", control["kind"])
     for contingency in document["contingencies"]:
         contingency["failure"] = enum_member("FAILURE", contingency["failure"] or "unspecified")
-    after_contingencies = (v for state in document["contingencies"] for v in state["violations"])
-    for violation in (*document["violations"], *after_contingencies):
+    for limit in document["unmet"]:
+        limit["cure"] = enum_member("CURE", limit["cure"])
+    states = (document, *document["contingencies"], *document["steps"])
+    unmet = (limit["violation"] for limit in document["unmet"])
+    for violation in (*(v for state in states for v in state["violations"]), *unmet):
         violation["kind"] = enum_member("VIOLATION_KIND", violation["kind"])
     for outage in (*document["outages"], *document["contingencies"]):
         outage["status"] = enum_member(

@@ -7,6 +7,9 @@ from typing import Any
 from optimizer_client.algorithms import ALGORITHMS
 from optimizer_client.errors import InputError
 from optimizer_client.inputs.objective import Objective
+from optimizer_client.inputs.preset import with_operator
+from optimizer_client.inputs.rules import KEYS, Rules
+from optimizer_client.inputs.settings import SettingsFile, settings_of
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.optimization.method import choose_algorithm
 from optimizer_client.solvers import SOLVERS
@@ -26,6 +29,7 @@ _OPTIONAL: tuple[Any, ...] = (
     "max_evaluations",
     "time_limit_s",
 )
+_RULES: tuple[Any, ...] = tuple(KEYS)
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Order:
     spec: ProblemSpec
     options: dict[str, Any] = field(repr=False)  # the keyword arguments of `optimize`
     export: dict[str, str] | None  # those of `Problem.export`
+    start: SettingsFile | None = field(default=None, repr=False)
+    progress_settings: bool = False
 
 
 def read_order(request: pb.OptimizeRequest) -> Order:
@@ -46,7 +52,8 @@ def read_order(request: pb.OptimizeRequest) -> Order:
         "plain": request.plain,
         "bound": request.bound,
     }
-    return Order(spec, options, _export(request))
+    start = settings_of("start", request.start) if request.start else None
+    return Order(spec, options, _export(request), start, request.progress_settings)
 
 
 def _spec(request: pb.OptimizeRequest) -> ProblemSpec:
@@ -57,13 +64,16 @@ def _spec(request: pb.OptimizeRequest) -> ProblemSpec:
     load = evaluator_pb2.LoadProblemRequest(case=request.case)
     if request.HasField("options"):
         load.options.CopyFrom(request.options)
-    return ProblemSpec(
+    spec = ProblemSpec(
         name=request.case.built_in or request.case.file.name or "network",
         request=load,
         objective=_objective(request.objective) if request.HasField("objective") else Objective(),
         max_moves=request.max_moves if request.HasField("max_moves") else None,
         min_gain=request.min_gain,
+        rules=Rules(**{name: getattr(request, name) for name in _RULES if request.HasField(name)}),
+        stated=frozenset(("slack", "reactive_limits") * request.options.HasField("power_flow")),
     )
+    return with_operator(spec) if request.operator else spec
 
 
 def _objective(given: pb.Objective) -> Objective:

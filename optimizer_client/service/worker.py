@@ -9,8 +9,10 @@ import faulthandler
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from optimizer_client.errors import OrpdError
 from optimizer_client.evaluation.problem import Problem
@@ -36,7 +38,7 @@ def main() -> None:
     stop = threading.Event()
     threading.Thread(target=_obey, args=(stop,), daemon=True).start()
     try:
-        pipe.send(replies, _run(order, route, _reporter(replies), stop))
+        pipe.send(replies, _run(order, route, replies, stop))
     except (OrpdError, MemoryError) as error:
         pipe.send(replies, error if isinstance(error, OrpdError) else MemoryError())
     leave()
@@ -48,29 +50,36 @@ def _obey(stop: threading.Event) -> None:
     leave()
 
 
-def _reporter(replies: int) -> Callable[[Progress], None]:
-    stage, due = "", 0.0
+def _reporter(replies: int, ids: Sequence[str]) -> Callable[[Progress], None]:
+    """With `ids`, a message has the best settings if they are new."""
+    stage, due, sent = "", 0.0, np.empty(0)
 
     def report(state: Progress) -> None:
-        nonlocal stage, due
-        if state.stage != stage or time.monotonic() >= due:
-            stage, due = state.stage, time.monotonic() + _PROGRESS_S
-            pipe.send(replies, pb.OptimizeResponse(progress=write_progress(state)))
+        nonlocal stage, due, sent
+        if state.stage == stage and time.monotonic() < due:
+            return
+        stage, due = state.stage, time.monotonic() + _PROGRESS_S
+        message = write_progress(state)
+        if ids and state.settings is not None and not np.array_equal(state.settings, sent):
+            sent = np.array(state.settings)
+            message.settings.update(zip(ids, sent.tolist(), strict=True))
+        pipe.send(replies, pb.OptimizeResponse(progress=message))
 
     return report
 
 
-def _run(
-    order: Order, route: Route, progress: Callable[[Progress], None], stop: threading.Event
-) -> pb.OptimizeResponse:
+def _run(order: Order, route: Route, replies: int, stop: threading.Event) -> pb.OptimizeResponse:
     problem = Problem(route(), order.spec)
-    result = optimize(problem, **order.options, progress=progress, stop=stop)
+    progress = _reporter(replies, [c.id for c in problem.controls if order.progress_settings])
+    start, left_out = order.start.as_start(problem.controls) if order.start else (None, [])
+    result = optimize(problem, **order.options, start=start, progress=progress, stop=stop)
     message = write_result(result)
+    message.warnings.extend(left_out)
     if order.export and result.error:
         message.warnings.append("the case was not saved: the evaluator was lost")
     elif order.export:
         try:
-            saved = problem.export(result.settings, **order.export)
+            saved = problem.export(result.settings, remarks=result.remarks, **order.export)
             message.saved_case.content = saved.content
             message.saved_case.warnings.extend(saved.warnings)
         except OrpdError as error:

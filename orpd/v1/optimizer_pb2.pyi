@@ -26,6 +26,14 @@ class Ending(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     ENDING_TIME_LIMIT: _ClassVar[Ending]
     ENDING_INTERRUPTED: _ClassVar[Ending]
     ENDING_EVALUATOR_LOST: _ClassVar[Ending]
+
+class Cure(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CURE_UNSPECIFIED: _ClassVar[Cure]
+    CURE_MW_REDISPATCH: _ClassVar[Cure]
+    CURE_CAPACITIVE_MVAR: _ClassVar[Cure]
+    CURE_INDUCTIVE_MVAR: _ClassVar[Cure]
+    CURE_SWITCHING: _ClassVar[Cure]
 OBJECTIVE_KIND_UNSPECIFIED: ObjectiveKind
 OBJECTIVE_KIND_LOSS: ObjectiveKind
 OBJECTIVE_KIND_VOLTAGE_DEVIATION: ObjectiveKind
@@ -38,9 +46,14 @@ ENDING_FINISHED: Ending
 ENDING_TIME_LIMIT: Ending
 ENDING_INTERRUPTED: Ending
 ENDING_EVALUATOR_LOST: Ending
+CURE_UNSPECIFIED: Cure
+CURE_MW_REDISPATCH: Cure
+CURE_CAPACITIVE_MVAR: Cure
+CURE_INDUCTIVE_MVAR: Cure
+CURE_SWITCHING: Cure
 
 class OptimizeRequest(_message.Message):
-    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id")
+    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id", "operator", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "start", "progress_settings")
     class ParametersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -48,6 +61,13 @@ class OptimizeRequest(_message.Message):
         key: str
         value: str
         def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    class StartEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     CASE_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
@@ -64,6 +84,14 @@ class OptimizeRequest(_message.Message):
     BOUND_FIELD_NUMBER: _ClassVar[int]
     SAVE_CASE_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_MARGIN_PU_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_STEP_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_STEP_KV_FIELD_NUMBER: _ClassVar[int]
+    LARGEST_VOLTAGE_CHANGE_FIELD_NUMBER: _ClassVar[int]
+    LARGEST_POSITION_CHANGE_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    PROGRESS_SETTINGS_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     options: _problem_pb2.ProblemOptions
     objective: Objective
@@ -80,7 +108,15 @@ class OptimizeRequest(_message.Message):
     bound: bool
     save_case: SaveCase
     request_id: str
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+    operator: bool
+    voltage_margin_pu: float
+    voltage_step: float
+    voltage_step_kv: float
+    largest_voltage_change: float
+    largest_position_change: int
+    start: _containers.ScalarMap[str, float]
+    progress_settings: bool
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ..., operator: _Optional[bool] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., start: _Optional[_Mapping[str, float]] = ..., progress_settings: _Optional[bool] = ...) -> None: ...
 
 class Objective(_message.Message):
     __slots__ = ("terms", "front")
@@ -117,7 +153,14 @@ class OptimizeResponse(_message.Message):
     def __init__(self, request_id: _Optional[str] = ..., progress: _Optional[_Union[Progress, _Mapping]] = ..., result: _Optional[_Union[OptimizeResult, _Mapping]] = ...) -> None: ...
 
 class Progress(_message.Message):
-    __slots__ = ("stage", "fraction", "evaluations", "seconds", "objective", "violation_pu", "feasible")
+    __slots__ = ("stage", "fraction", "evaluations", "seconds", "objective", "violation_pu", "feasible", "settings")
+    class SettingsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
     STAGE_FIELD_NUMBER: _ClassVar[int]
     FRACTION_FIELD_NUMBER: _ClassVar[int]
     EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
@@ -125,6 +168,7 @@ class Progress(_message.Message):
     OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
     VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
     stage: str
     fraction: float
     evaluations: int
@@ -132,10 +176,11 @@ class Progress(_message.Message):
     objective: float
     violation_pu: float
     feasible: bool
-    def __init__(self, stage: _Optional[str] = ..., fraction: _Optional[float] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., objective: _Optional[float] = ..., violation_pu: _Optional[float] = ..., feasible: _Optional[bool] = ...) -> None: ...
+    settings: _containers.ScalarMap[str, float]
+    def __init__(self, stage: _Optional[str] = ..., fraction: _Optional[float] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., objective: _Optional[float] = ..., violation_pu: _Optional[float] = ..., feasible: _Optional[bool] = ..., settings: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class OptimizeResult(_message.Message):
-    __slots__ = ("feasible", "verdict", "converged", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "before", "controls", "moves", "violations", "warnings", "assumptions", "algorithm", "objective", "objective_value", "seed", "evaluations", "seconds", "ended", "error", "lower_bound_mw", "gap", "proved_infeasible", "support", "modes", "outages", "skipped_outages", "front", "history", "saved_case", "max_moves", "contingencies", "skipped_contingencies", "shortfall_mw", "binding", "loss_without_contingencies_mw", "security_cost_mw", "reactive_reserve", "no_worse")
+    __slots__ = ("feasible", "verdict", "converged", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "before", "controls", "moves", "violations", "warnings", "assumptions", "algorithm", "objective", "objective_value", "seed", "evaluations", "seconds", "ended", "error", "lower_bound_mw", "gap", "proved_infeasible", "support", "modes", "outages", "skipped_outages", "front", "history", "saved_case", "max_moves", "contingencies", "skipped_contingencies", "shortfall_mw", "binding", "loss_without_contingencies_mw", "security_cost_mw", "reactive_reserve", "no_worse", "unmet", "unchecked", "steps", "reserves")
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONVERGED_FIELD_NUMBER: _ClassVar[int]
@@ -178,6 +223,10 @@ class OptimizeResult(_message.Message):
     SECURITY_COST_MW_FIELD_NUMBER: _ClassVar[int]
     REACTIVE_RESERVE_FIELD_NUMBER: _ClassVar[int]
     NO_WORSE_FIELD_NUMBER: _ClassVar[int]
+    UNMET_FIELD_NUMBER: _ClassVar[int]
+    UNCHECKED_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    RESERVES_FIELD_NUMBER: _ClassVar[int]
     feasible: bool
     verdict: str
     converged: bool
@@ -220,7 +269,59 @@ class OptimizeResult(_message.Message):
     security_cost_mw: float
     reactive_reserve: float
     no_worse: bool
-    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., converged: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., before: _Optional[_Union[Figures, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., algorithm: _Optional[str] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., objective_value: _Optional[float] = ..., seed: _Optional[int] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., lower_bound_mw: _Optional[float] = ..., gap: _Optional[float] = ..., proved_infeasible: _Optional[bool] = ..., support: _Optional[_Iterable[_Union[ReactiveSupport, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[WeakMode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageSummary, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., front: _Optional[_Iterable[_Union[FrontPoint, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., saved_case: _Optional[_Union[_evaluator_pb2.ExportCaseResponse, _Mapping]] = ..., max_moves: _Optional[int] = ..., contingencies: _Optional[_Iterable[_Union[ContingencySummary, _Mapping]]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., shortfall_mw: _Optional[float] = ..., binding: _Optional[_Iterable[_Union[BindingLimit, _Mapping]]] = ..., loss_without_contingencies_mw: _Optional[float] = ..., security_cost_mw: _Optional[float] = ..., reactive_reserve: _Optional[float] = ..., no_worse: _Optional[bool] = ...) -> None: ...
+    unmet: _containers.RepeatedCompositeFieldContainer[UnmetLimit]
+    unchecked: _containers.RepeatedScalarFieldContainer[str]
+    steps: _containers.RepeatedCompositeFieldContainer[SwitchingStep]
+    reserves: _containers.RepeatedCompositeFieldContainer[UnitReserve]
+    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., converged: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., before: _Optional[_Union[Figures, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., algorithm: _Optional[str] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., objective_value: _Optional[float] = ..., seed: _Optional[int] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., lower_bound_mw: _Optional[float] = ..., gap: _Optional[float] = ..., proved_infeasible: _Optional[bool] = ..., support: _Optional[_Iterable[_Union[ReactiveSupport, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[WeakMode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageSummary, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., front: _Optional[_Iterable[_Union[FrontPoint, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., saved_case: _Optional[_Union[_evaluator_pb2.ExportCaseResponse, _Mapping]] = ..., max_moves: _Optional[int] = ..., contingencies: _Optional[_Iterable[_Union[ContingencySummary, _Mapping]]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., shortfall_mw: _Optional[float] = ..., binding: _Optional[_Iterable[_Union[BindingLimit, _Mapping]]] = ..., loss_without_contingencies_mw: _Optional[float] = ..., security_cost_mw: _Optional[float] = ..., reactive_reserve: _Optional[float] = ..., no_worse: _Optional[bool] = ..., unmet: _Optional[_Iterable[_Union[UnmetLimit, _Mapping]]] = ..., unchecked: _Optional[_Iterable[str]] = ..., steps: _Optional[_Iterable[_Union[SwitchingStep, _Mapping]]] = ..., reserves: _Optional[_Iterable[_Union[UnitReserve, _Mapping]]] = ...) -> None: ...
+
+class UnmetLimit(_message.Message):
+    __slots__ = ("violation", "present", "contingency_count", "cure", "reason")
+    VIOLATION_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
+    CURE_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    violation: BrokenLimit
+    present: float
+    contingency_count: int
+    cure: Cure
+    reason: str
+    def __init__(self, violation: _Optional[_Union[BrokenLimit, _Mapping]] = ..., present: _Optional[float] = ..., contingency_count: _Optional[int] = ..., cure: _Optional[_Union[Cure, str]] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class SwitchingStep(_message.Message):
+    __slots__ = ("id", "checked", "loss_mw", "violations", "violation_count", "unavoidable")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    CHECKED_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_COUNT_FIELD_NUMBER: _ClassVar[int]
+    UNAVOIDABLE_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    checked: bool
+    loss_mw: float
+    violations: _containers.RepeatedCompositeFieldContainer[BrokenLimit]
+    violation_count: int
+    unavoidable: bool
+    def __init__(self, id: _Optional[str] = ..., checked: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., violation_count: _Optional[int] = ..., unavoidable: _Optional[bool] = ...) -> None: ...
+
+class UnitReserve(_message.Message):
+    __slots__ = ("bus", "id", "name", "before_up_mvar", "before_down_mvar", "after_up_mvar", "after_down_mvar")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_UP_MVAR_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_DOWN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    AFTER_UP_MVAR_FIELD_NUMBER: _ClassVar[int]
+    AFTER_DOWN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus: int
+    id: str
+    name: str
+    before_up_mvar: float
+    before_down_mvar: float
+    after_up_mvar: float
+    after_down_mvar: float
+    def __init__(self, bus: _Optional[int] = ..., id: _Optional[str] = ..., name: _Optional[str] = ..., before_up_mvar: _Optional[float] = ..., before_down_mvar: _Optional[float] = ..., after_up_mvar: _Optional[float] = ..., after_down_mvar: _Optional[float] = ...) -> None: ...
 
 class BindingLimit(_message.Message):
     __slots__ = ("contingency", "kind", "element", "name", "margin_pu")
@@ -321,7 +422,7 @@ class DeviceSetting(_message.Message):
     def __init__(self, type: _Optional[str] = ..., id: _Optional[str] = ..., part: _Optional[str] = ..., name: _Optional[str] = ..., before: _Optional[float] = ..., after: _Optional[float] = ..., moved: _Optional[bool] = ..., before_position: _Optional[int] = ..., after_position: _Optional[int] = ...) -> None: ...
 
 class BrokenLimit(_message.Message):
-    __slots__ = ("kind", "element", "name", "value", "limit", "unit", "excess_pu", "outage", "contingency", "before", "already_broken")
+    __slots__ = ("kind", "element", "name", "value", "limit", "unit", "excess_pu", "outage", "contingency", "before", "already_broken", "flow_mw", "by_mw")
     KIND_FIELD_NUMBER: _ClassVar[int]
     ELEMENT_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -333,6 +434,8 @@ class BrokenLimit(_message.Message):
     CONTINGENCY_FIELD_NUMBER: _ClassVar[int]
     BEFORE_FIELD_NUMBER: _ClassVar[int]
     ALREADY_BROKEN_FIELD_NUMBER: _ClassVar[int]
+    FLOW_MW_FIELD_NUMBER: _ClassVar[int]
+    BY_MW_FIELD_NUMBER: _ClassVar[int]
     kind: _evaluator_pb2.ViolationKind
     element: str
     name: str
@@ -344,7 +447,9 @@ class BrokenLimit(_message.Message):
     contingency: str
     before: float
     already_broken: bool
-    def __init__(self, kind: _Optional[_Union[_evaluator_pb2.ViolationKind, str]] = ..., element: _Optional[str] = ..., name: _Optional[str] = ..., value: _Optional[float] = ..., limit: _Optional[float] = ..., unit: _Optional[str] = ..., excess_pu: _Optional[float] = ..., outage: _Optional[str] = ..., contingency: _Optional[str] = ..., before: _Optional[float] = ..., already_broken: _Optional[bool] = ...) -> None: ...
+    flow_mw: float
+    by_mw: bool
+    def __init__(self, kind: _Optional[_Union[_evaluator_pb2.ViolationKind, str]] = ..., element: _Optional[str] = ..., name: _Optional[str] = ..., value: _Optional[float] = ..., limit: _Optional[float] = ..., unit: _Optional[str] = ..., excess_pu: _Optional[float] = ..., outage: _Optional[str] = ..., contingency: _Optional[str] = ..., before: _Optional[float] = ..., already_broken: _Optional[bool] = ..., flow_mw: _Optional[float] = ..., by_mw: _Optional[bool] = ...) -> None: ...
 
 class ReactiveSupport(_message.Message):
     __slots__ = ("bus", "mvar")

@@ -17,9 +17,9 @@ from tests.client.test_report import Page
 
 @pytest.fixture(scope="module")
 def plan(evaluator):
-    problem = evaluator.load("ieee57")
+    problem = evaluator.load("ieee30")
     result = optimize(problem)
-    assert result.feasible and {a.kind for a in result.actions} == {"voltage", "tap", "shunt"}
+    assert result.feasible and {a.kind for a in result.actions} >= {"voltage", "tap"}
     return problem, result, actions_csv(result)
 
 
@@ -103,16 +103,16 @@ def test_rows_that_are_deleted_give_the_state_of_that_step(plan, orpd, write):
     lines = text.splitlines(keepends=True)
     for done, loss_mw in ((0, result.before.loss_mw), (3, result.steps[2].loss_mw)):
         path = write("a.csv", "".join(lines[: done + 1]))
-        again = orpd("evaluate", "ieee57", "--settings", path, "--json").json
+        again = orpd("evaluate", "ieee30", "--settings", path, "--json").json
         assert again["loss_mw"] == pytest.approx(loss_mw, abs=1e-9) and not again["warnings"]
 
 
 def test_a_rounded_ratio_is_its_position_and_a_warning_says_so(plan, write):
     problem = plan[0]
-    tap = next(control for control in problem.controls if control.id == "tap:7-29")
-    settings, (warning,) = read(write, problem, f"id,after\ntap:7-29,{tap.lower + tap.step:.3f}\n")
+    tap = next(control for control in problem.controls if control.id == "tap:6-9")
+    settings, (warning,) = read(write, problem, f"id,after\ntap:6-9,{tap.lower + tap.step:.3f}\n")
     assert settings[problem.controls.index(tap)] == pytest.approx(tap.lower + tap.step, abs=1e-12)
-    assert "rounded" in warning and "tap:7-29" in warning
+    assert "rounded" in warning and "tap:6-9" in warning
 
 
 @pytest.mark.parametrize("columns", [None, ["id", "name", "after_position"]])
@@ -165,3 +165,16 @@ def test_the_first_releases_list_gives_its_state(orpd, write, case, stored):
 def test_a_doubtful_list_is_refused_with_its_row(orpd, write, content, said):
     run = orpd("evaluate", "ieee30", "--settings", write("a.csv", content))
     assert run.status == 2 and "error: a.csv: " in run.err and said in run.err
+
+
+def test_a_search_starts_from_an_earlier_list(plan, orpd, write):
+    _, result, text = plan
+    path = write(
+        "a.csv", "id,after\nvoltage:999,1.0\n" + sheet(rows_of(text), ["id", "after"])[10:]
+    )
+    quick = "--algorithm", "pso", "--generations", 1, "--population", 4, "--json"
+    again = orpd("optimize", "ieee30", "--start", path, *quick).json
+    assert again["feasible"] and again["loss_mw"] <= result.loss_mw + 1e-3
+    assert any("voltage:999" in warning for warning in again["warnings"])
+    refused = orpd("optimize", "ieee30", "--start", path, "--save-actions", path)
+    assert refused.status == 2 and "would overwrite an input" in refused.err

@@ -76,4 +76,4 @@ def test_every_json_key_is_documented(orpd, command):
 def test_the_contingency_analysis_is_the_one_shown(orpd, write):
     (_, problem), (_, shown) = blocks("contingencies.md", "toml|text")
     printed = orpd("evaluate", write("p.toml", problem)).out
-    assert [table for table in shown.split("\n\n") if table not in printed] == []
+    assert [table for table in shown.split("\n\n") if table.rstrip() not in printed] == []

@@ -88,12 +88,13 @@ def test_a_safe_order_is_found_where_few_are_safe(evaluator, monkeypatch, exhaus
 
 def test_a_cure_comes_before_a_gain(evaluator):
     problem = evaluator.load("ieee57")
-    result = optimize(problem, max_moves=3)
-    first = np.where(
-        [c.id == result.actions[0].id for c in problem.controls], result.settings, problem.present
-    )
-    assert [action.id for action in result.actions] == [step.id for step in result.steps]
-    assert not result.before.feasible and problem.evaluate(first).feasible[0]
+    ids, settings = [control.id for control in problem.controls], problem.present.copy()
+    gain, cure = ids.index("voltage:1"), ids.index("tap:34-32")
+    settings[[gain, cure]] += -0.002, -0.0125
+    alone = problem.evaluate(np.where(np.eye(len(ids))[[gain, cure]], settings, problem.present))
+    assert alone.loss_mw[0] < alone.loss_mw[1] and alone.feasible.tolist() == [False, True]
+    steps = switching_order(problem, settings, problem.inspect(), lambda: False)
+    assert [step.id for step in steps] == ["tap:34-32", "voltage:1"]
 
 
 def test_a_move_across_a_whole_band_is_said_to_be_unsafe_in_any_order(orpd):
@@ -117,4 +118,5 @@ def test_with_no_solution_at_present_the_order_leads_to_one(evaluator, feeder):
     problem = evaluator.load(feeder(load_mw=150, set_point=0.7))
     result = optimize(problem)
     assert not result.before.converged and result.after.converged
+    assert [action.id for action in result.actions] == [step.id for step in result.steps]
     assert result.steps[0].id == "voltage:1" and result.steps[0].loss_mw > 0

@@ -35,8 +35,7 @@ def test_the_page_has_the_whole_result_and_needs_nothing_else(orpd):
     page = Page(Path("r.html").read_text(encoding="utf-8"))
     assert result["verdict"] in page.text[""]
     assert f"{result['loss_mw']:.4f}" in page.text[""]
-    moved = [control["id"] for control in result["controls"] if control["moved"]]
-    assert [row[0] for row in page.rows["Actions"][1:]] == moved
+    assert [row[1] for row in page.rows["Actions"][1:]] == [step["id"] for step in result["steps"]]
     assert {row[0] for row in page.rows["Outages"][1:]} == {"28-27", "4-12", "1-3", "2-4"}
     assert page.rows["Weakest buses"][1][0] == str(result["modes"][0]["buses"][0]["bus"])
     for plot in ("Voltage profile", "Generator reactive output"):

@@ -74,6 +74,22 @@ def test_the_default_solver_takes_a_file_and_proves_a_bound(run, matpower_data):
     assert 0.9 * result.loss_mw < result.lower_bound_mw <= result.loss_mw
 
 
+def test_an_operators_plan_is_the_librarys_and_can_start_the_next(run, evaluator, tmp_path):
+    (tmp_path / "p.toml").write_text('case = "ieee57"\n[moves]\nvoltage_step = 0.005')
+    expected = optimize(evaluator.load(tmp_path / "p.toml", operator=True))
+    asked = {"case": {"built_in": "ieee57"}, "operator": True, "voltage_step": 0.005}
+    *progress, last = run(pb.OptimizeRequest(**asked, save_case={}), timeout=120)
+    assert assert_mirrored({"steps": expected.to_dict()["steps"]}, last.result)
+    assert last.result.verdict.encode() in last.result.saved_case.content
+    assert not any(reply.progress.settings for reply in progress)
+    start = {control.id: control.after for control in last.result.controls}
+    quick = {"algorithm": "pso", "generations": 1, "population": 4, "progress_settings": True}
+    *progress, last = run(pb.OptimizeRequest(**asked, **quick, start=start), timeout=120)
+    assert last.result.feasible and last.result.loss_mw <= expected.loss_mw + 1e-6
+    best = [dict(reply.progress.settings) for reply in progress if reply.progress.settings][-1]
+    assert best == pytest.approx({control.id: control.after for control in last.result.controls})
+
+
 def assert_mirrored(document, message):
     for key, value in document.items():
         if key in ("schema_version", "problem", "objective"):
@@ -152,6 +168,10 @@ def test_a_front(run):
         ({"objective": {"terms": [LOSS], "front": True}}, "two or more"),
         ({"time_limit_s": float("nan")}, "time_limit_s"),
         ({"min_gain": -1}, "min_gain"),
+        ({"voltage_margin_pu": 0.2}, "voltage_pu = 0.2: wider than half the band"),
+        ({"voltage_step": 0.01, "voltage_step_kv": 1}, "voltage_step_kv"),
+        ({"start": {"voltage:2": float("nan")}}, "start: voltage:2"),
+        ({"start": {"voltage:99": 1}}, "start: the problem has no control voltage:99"),
         ({"save_case": {"format": 9}}, "save_case"),
         ({"algorithm": "pso", "parameters": {"speed": "1"}}, "'speed' is unknown"),
     ],

@@ -109,8 +109,11 @@ class States:
 
     def _bounds(self) -> Bounds:
         low, high, now = self.quantities.low, self.quantities.high, self.first.values
+        limits = self.quantities.limit_of(np.arange(len(now)))
+        above = np.zeros(limits.max() + 1)  # a branch is judged by its worst end
+        np.fmax.at(above, limits, now - high)
         lowest = np.where(now < low - FEASIBLE_PU, now, low)
-        highest = np.where(now > high + FEASIBLE_PU, now, high)
+        highest = high + np.where(above > FEASIBLE_PU, above, 0)[limits]
         broken = float(np.fmax(np.maximum(low - now, now - high) - FEASIBLE_PU, 0).sum())
         cure = _CURE / max(broken, 1e-3) if broken else 0.0
         return Bounds(low, high, lowest, highest, self.quantities.notable, cure)
