@@ -1,14 +1,16 @@
-"""Runs trials on spawned local processes or on a Dask cluster, and yields each as it finishes."""
+"""Where trials, or a schedule's periods, run: here, on spawned processes or on a Dask cluster."""
 
 import contextlib
 import multiprocessing
 import os
 import pickle
+import queue
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+import weakref
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
 from typing import Any
@@ -18,8 +20,11 @@ from optimizer_client.evaluation.session import Evaluator, connect
 from optimizer_client.studies.trial import Order, Trial, run_trial
 
 Finished = Generator[tuple[Order, Trial], None, None]
+Work = Callable[[Evaluator, Any], Any]  # takes one order; other processes must be able to import it
+Submit = Callable[[Work, Any], Any]  # gives a future
 
 _CONNECT_S = 10
+_POLL_S = 0.05
 _idle: dict[str, list[Evaluator]] = {}  # a worker's open evaluators, by their options
 
 
@@ -29,20 +34,51 @@ def in_this_process(orders: Sequence[Order], evaluator: Evaluator) -> Finished:
 
 
 def on_processes(orders: Sequence[Order], connection: Mapping[str, Any], jobs: int) -> Finished:
-    """The workers end when their lifeline closes: at the end, or when this process dies."""
     _check_importable(orders)
+    with local_processes(connection, jobs, "run_study") as submit:
+        yield from ((orders[k], trial) for k, trial in as_finished(submit, run_trial, orders))
+
+
+def on_cluster(orders: Sequence[Order], connection: Mapping[str, Any], address: str) -> Finished:
+    with dask_cluster(connection, address) as submit:
+        yield from ((orders[k], trial) for k, trial in as_finished(submit, run_trial, orders))
+
+
+def as_finished(
+    submit: Submit, work: Work, orders: Sequence[Any], stop: threading.Event | None = None
+) -> Iterator[tuple[int, Any]]:
+    """Each order's index and result. Once `stop` is set, the rest are called off."""
+    done: queue.SimpleQueue[int] = queue.SimpleQueue()
+    waiting = {k: submit(work, order) for k, order in enumerate(orders)}
+    for k, future in waiting.items():
+        future.add_done_callback(lambda _, k=k: done.put(k))
+    while waiting and not (stop and stop.is_set()):
+        try:
+            k = done.get(timeout=_POLL_S)
+        except queue.Empty:
+            continue
+        yield k, waiting.pop(k).result()
+    for future in waiting.values():
+        future.cancel()
+
+
+@contextlib.contextmanager
+def local_processes(connection: Mapping[str, Any], jobs: int, caller: str) -> Iterator[Submit]:
+    """The workers end when their lifeline closes: at the end, or when this process dies."""
     context = multiprocessing.get_context("spawn")
     their_end, lifeline = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(jobs, context, initializer=_start_worker, initargs=(their_end,))
-    try:
+
+    def submit(work: Work, order: Any) -> Any:
         with _deaf_children():
-            futures = {pool.submit(_work, order, connection): order for order in orders}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+            return pool.submit(_work, work, order, connection)
+
+    try:
+        yield submit
     except BrokenProcessPool:
         raise OrpdError(
             "a worker process died. If memory ran out, use fewer jobs. A script must call "
-            'run_study under `if __name__ == "__main__":`'
+            f'{caller} under `if __name__ == "__main__":`'
         ) from None
     finally:
         lifeline.close()
@@ -50,7 +86,8 @@ def on_processes(orders: Sequence[Order], connection: Mapping[str, Any], jobs: i
         their_end.close()
 
 
-def on_cluster(orders: Sequence[Order], connection: Mapping[str, Any], address: str) -> Finished:
+@contextlib.contextmanager
+def dask_cluster(connection: Mapping[str, Any], address: str) -> Iterator[Submit]:
     try:
         import distributed
     except ImportError:
@@ -62,11 +99,15 @@ def on_cluster(orders: Sequence[Order], connection: Mapping[str, Any], address: 
         raise InputError(f"cluster {address}: expected tcp://HOST:PORT; {error}") from None
     except OSError as error:
         raise OrpdError(f"no Dask scheduler answers at {address}: {error}") from None
+    futures: weakref.WeakSet[Any] = weakref.WeakSet()
+
+    def submit(work: Work, order: Any) -> Any:
+        futures.add(future := client.submit(_work, work, order, connection, pure=False))
+        return future
+
     with client:
-        futures = {client.submit(_work, order, connection, pure=False): order for order in orders}
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield futures[future], future.result()
+            yield submit
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise OrpdError(f"the cluster at {address} failed: {error}") from None
         finally:
@@ -76,7 +117,7 @@ def on_cluster(orders: Sequence[Order], connection: Mapping[str, Any], address: 
                     client.run(_close_idle, on_error="ignore")
 
 
-def _work(order: Order, connection: Mapping[str, Any]) -> Trial:
+def _work(work: Work, order: Any, connection: Mapping[str, Any]) -> Any:
     """Several threads of one Dask worker may be here; each takes an evaluator of its own."""
     idle = _idle.setdefault(repr(connection), [])
     try:
@@ -84,12 +125,12 @@ def _work(order: Order, connection: Mapping[str, Any]) -> Trial:
     except IndexError:
         evaluator = connect(**{**connection, "threads": connection.get("threads") or 1})
     try:
-        trial = run_trial(evaluator, order)
+        result = work(evaluator, order)
     except BaseException:
         evaluator.close()
         raise
     idle.append(evaluator)
-    return trial
+    return result
 
 
 def _close_idle() -> None:
@@ -100,14 +141,14 @@ def _close_idle() -> None:
 
 
 def _start_worker(lifeline: Connection) -> None:
-    def end_with_the_study() -> None:
+    def end_with_the_caller() -> None:
         with contextlib.suppress(EOFError, OSError):
             lifeline.recv()
         _close_idle()
         os._exit(0)  # an evaluator that is in use ends when its client does
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_the_study, daemon=True).start()
+    threading.Thread(target=end_with_the_caller, daemon=True).start()
 
 
 @contextlib.contextmanager
