@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from optimizer_client.evaluation.session import Evaluator, connect
     from optimizer_client.optimization.run import optimize
     from optimizer_client.results.result import Result
+    from optimizer_client.scheduling.record import Schedule
+    from optimizer_client.scheduling.run import schedule
     from optimizer_client.search.bookkeeping import Progress
 
 __all__ = [
     "Algorithm", "Batch", "Evaluator", "EvaluatorError", "InputError", "Inspection",
-    "NoSolutionError", "OrpdError", "Problem", "Progress", "Result", "Scenario", "Status",
-    "connect", "optimize",
+    "NoSolutionError", "OrpdError", "Problem", "Progress", "Result", "Scenario", "Schedule",
+    "Status", "connect", "optimize", "schedule",
 ]  # fmt: skip
 
 # Each name is imported on first use, so that the command line starts without NumPy or gRPC.
@@ -32,6 +34,8 @@ _MODULES = {
     "evaluation.session": ("Evaluator", "connect"),
     "optimization.run": ("optimize",),
     "results.result": ("Result",),
+    "scheduling.record": ("Schedule",),
+    "scheduling.run": ("schedule",),
     "search.bookkeeping": ("Progress",),
 }
 

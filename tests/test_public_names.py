@@ -9,7 +9,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
     "optimizer_client": "Algorithm Batch Evaluator EvaluatorError InputError Inspection "
-    "NoSolutionError OrpdError Problem Progress Result Scenario Status connect optimize",
+    "NoSolutionError OrpdError Problem Progress Result Scenario Schedule Status connect optimize "
+    "schedule",
     "optimizer_client.algorithms": "ALGORITHMS Algorithm Front Scored Task run_algorithm",
     "optimizer_client.reports.study": "study_page",
     "optimizer_client.studies": "Study Summary Trial read_study run_study",

@@ -9,6 +9,7 @@ from optimizer_client.cli.evaluate import evaluate
 from optimizer_client.cli.init import init
 from optimizer_client.cli.listing import list_built_ins
 from optimizer_client.cli.optimize import optimize
+from optimizer_client.cli.schedule import schedule
 from optimizer_client.cli.study import study
 
 _SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
@@ -42,6 +43,7 @@ def _orpd(
 
 _app.command("evaluate")(evaluate)
 _app.command("optimize")(optimize)
+_app.command("schedule")(schedule)
 _app.command("study")(study)
 _app.command("init")(init)
 _app.command("list")(list_built_ins)

@@ -10,8 +10,11 @@ from collections.abc import Callable
 from optimizer_client.connection.child import Child
 from optimizer_client.service import pipe
 from optimizer_client.service.order import Order
+from optimizer_client.service.schedule_order import ScheduleOrder
 from optimizer_client.service.upstream import Route
 from orpd.v1 import optimizer_pb2 as pb
+
+Reply = pb.OptimizeResponse | pb.ScheduleResponse
 
 _POLL_S = 0.05
 _WIND_UP_S = 30.0  # for a job that is out of time to hand in its best so far
@@ -30,14 +33,14 @@ class Job:
 
     def __init__(
         self,
-        order: Order,
+        order: Order | ScheduleOrder,
         route: Route,
         seconds: float,
         hurry: Callable[[], bool],
         on_end: Callable[[], None],
     ) -> None:
         self._child = Child("optimizer_client.service.worker")
-        self._news: queue.SimpleQueue[pb.OptimizeResponse | Exception] = queue.SimpleQueue()
+        self._news: queue.SimpleQueue[Reply | Exception] = queue.SimpleQueue()
         self._deadline = time.monotonic() + seconds
         self._hurry = hurry
         self.pid = self._child.process.pid
@@ -48,7 +51,7 @@ class Job:
     def out_of_time(self) -> bool:
         return time.monotonic() > self._deadline
 
-    def news(self, timeout_s: float) -> pb.OptimizeResponse | None:
+    def news(self, timeout_s: float) -> Reply | None:
         """The next message, if one comes in time. Raises the error that the job ended with."""
         try:
             item = self._news.get(timeout=timeout_s)
@@ -61,7 +64,9 @@ class Job:
     def kill(self) -> None:
         self._child.process.kill()
 
-    def _attend(self, order: Order, route: Route, on_end: Callable[[], None]) -> None:
+    def _attend(
+        self, order: Order | ScheduleOrder, route: Route, on_end: Callable[[], None]
+    ) -> None:
         listener = threading.Thread(target=self._listen, daemon=True)
         try:
             listener.start()

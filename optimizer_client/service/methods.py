@@ -1,4 +1,4 @@
-"""The method of orpd.v1.Optimizer: check a request, wait for a turn, relay the job's messages."""
+"""The methods of orpd.v1.Optimizer: check a request, wait for a turn, relay the job's messages."""
 
 import logging
 from collections.abc import Callable, Generator, Iterator
@@ -9,8 +9,10 @@ from grpc import StatusCode as Code
 
 from optimizer_client.connection.retries import TooLargeError
 from optimizer_client.errors import EvaluatorError, InputError, NoSolutionError
-from optimizer_client.service.job import CrashError, Job
+from optimizer_client.scheduling import StoppedEarlyError
+from optimizer_client.service.job import CrashError, Job, Reply
 from optimizer_client.service.order import Order, read_order
+from optimizer_client.service.schedule_order import ScheduleOrder, read_schedule_order
 from optimizer_client.service.turns import Turns
 from optimizer_client.service.upstream import Route
 from orpd.hosting.admission import Refusal
@@ -29,7 +31,7 @@ _CODES: dict[type[Exception], Code] = {
 _POLL_S = 0.1
 _DRAIN_SHARE = 0.5  # of a drain that jobs may still search; then they hand in their best so far
 
-Messages = Generator[pb.OptimizeResponse, None, None]
+Messages = Generator[Reply, None, None]
 
 
 class Service:
@@ -42,8 +44,10 @@ class Service:
         self._turns = Turns(max_jobs)
         self._max_job_seconds = max_job_seconds
         self.host = Host(pb.DESCRIPTOR.services_by_name["Optimizer"].full_name, settings, _CODES)
-        handler = self.host.gate.single("Optimize", pb.OptimizeRequest, self._optimize)
-        self.methods = {"Optimize": handler}
+        self.methods = {
+            "Optimize": self.host.gate.single("Optimize", pb.OptimizeRequest, self._optimize),
+            "Schedule": self.host.gate.single("Schedule", pb.ScheduleRequest, self._schedule),
+        }
         watch = self.host.metrics.watch
         watch("orpd_running_jobs", "Jobs that have a process.", lambda: self._turns.running)
         watch("orpd_waiting_jobs", "Jobs that wait for their turn.", lambda: self._turns.waiting)
@@ -52,21 +56,38 @@ class Service:
         call.request_id = request.request_id or call.request_id
         order = read_order(request)
         call.details["algorithm"] = order.options["algorithm"]
-        if request.time_limit_s > self._max_job_seconds:
+        yield from self._answers(order, request.time_limit_s, pb.OptimizeResponse, call)
+
+    def _schedule(self, request: pb.ScheduleRequest, call: Call) -> Iterator[bytes]:
+        call.request_id = request.request_id or call.request_id
+        order = read_schedule_order(request)
+        try:
+            yield from self._answers(order, request.time_limit_s, pb.ScheduleResponse, call)
+        except StoppedEarlyError:
+            if self._hurry():
+                raise Refusal(Code.UNAVAILABLE, "the server is shutting down") from None
+            message = "the time ran out before every period had a first dispatch"
+            limits = "(time_limit_s, --max-job-seconds)"
+            raise Refusal(Code.RESOURCE_EXHAUSTED, f"{message} {limits}") from None
+
+    def _answers(
+        self, order: Order | ScheduleOrder, time_limit_s: float, reply: type[Reply], call: Call
+    ) -> Iterator[bytes]:
+        if time_limit_s > self._max_job_seconds:
             raise Refusal(
                 Code.RESOURCE_EXHAUSTED,
-                f"time_limit_s is {request.time_limit_s:g}; "
+                f"time_limit_s is {time_limit_s:g}; "
                 f"the limit is {self._max_job_seconds:,} (--max-job-seconds)",
             )
-        with closing(self._messages(order, call)) as messages:
+        with closing(self._messages(order, reply, call)) as messages:
             for message in messages:
                 message.request_id = call.request_id
                 yield message.SerializeToString()
 
-    def _messages(self, order: Order, call: Call) -> Messages:
+    def _messages(self, order: Order | ScheduleOrder, reply: type[Reply], call: Call) -> Messages:
         ticket = self._turns.join()
         try:
-            yield from self._wait(ticket, call)
+            yield from self._wait(ticket, reply, call)
             on_end = partial(self._turns.leave, ticket)
             job = Job(order, self._route(), self._max_job_seconds, self._hurry, on_end)
         except BaseException:
@@ -74,7 +95,7 @@ class Service:
             raise
         try:
             log(logging.INFO, "job started", request_id=call.request_id, pid=job.pid)
-            yield from _relay(job, call)
+            yield from _relay(job, reply, call)
         except CrashError as crash:
             if job.out_of_time:
                 message = f"the job had no answer after {self._max_job_seconds:,} s"
@@ -85,9 +106,9 @@ class Service:
         finally:
             job.kill()
 
-    def _wait(self, ticket: object, call: Call) -> Messages:
+    def _wait(self, ticket: object, reply: type[Reply], call: Call) -> Messages:
         if not self._turns.wait(ticket, 0):
-            yield pb.OptimizeResponse(progress=pb.Progress(stage="queued"))
+            yield reply(progress={"stage": "queued"})
             while not self._turns.wait(ticket, _POLL_S):
                 self._check_waiting(call)
         self._check_waiting(call)
@@ -101,8 +122,8 @@ class Service:
         return (self.host.drained or 0.0) > _DRAIN_SHARE
 
 
-def _relay(job: Job, call: Call) -> Messages:
-    message: pb.OptimizeResponse | None = pb.OptimizeResponse(progress=pb.Progress(stage="loading"))
+def _relay(job: Job, reply: type[Reply], call: Call) -> Messages:
+    message: Reply | None = reply(progress={"stage": "loading"})
     while not (message and message.HasField("result")):
         if message:
             yield message

@@ -1,7 +1,7 @@
 """What a job is told to do, and the checks that need no evaluator."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optimizer_client.algorithms import ALGORITHMS
@@ -43,8 +43,6 @@ class Order:
 
 def read_order(request: pb.OptimizeRequest) -> Order:
     spec = _spec(request)
-    if request.HasField("time_limit_s") and not request.time_limit_s > 0:
-        raise InputError(f"time_limit_s: must be above 0, got {request.time_limit_s}")
     options = {name: getattr(request, name) for name in _OPTIONAL if request.HasField(name)}
     options |= {
         "algorithm": _built_in(request.algorithm or "auto", spec.objective),
@@ -56,22 +54,32 @@ def read_order(request: pb.OptimizeRequest) -> Order:
     return Order(spec, options, _export(request), start, request.progress_settings)
 
 
-def _spec(request: pb.OptimizeRequest) -> ProblemSpec:
+def read_spec(request: pb.OptimizeRequest | pb.ScheduleRequest) -> ProblemSpec:
+    """The case, its options and the operator's rules."""
     if not request.case.WhichOneof("source"):
         raise InputError("case: give one of file, built_in and network")
-    if not 0 <= request.min_gain < math.inf:
-        raise InputError(f"min_gain: must be 0 or more, got {request.min_gain}")
+    if request.HasField("time_limit_s") and not request.time_limit_s > 0:
+        raise InputError(f"time_limit_s: must be above 0, got {request.time_limit_s}")
     load = evaluator_pb2.LoadProblemRequest(case=request.case)
     if request.HasField("options"):
         load.options.CopyFrom(request.options)
-    spec = ProblemSpec(
+    return ProblemSpec(
         name=request.case.built_in or request.case.file.name or "network",
         request=load,
+        rules=Rules(**{name: getattr(request, name) for name in _RULES if request.HasField(name)}),
+        stated=frozenset(("slack", "reactive_limits") * request.options.HasField("power_flow")),
+    )
+
+
+def _spec(request: pb.OptimizeRequest) -> ProblemSpec:
+    spec = read_spec(request)
+    if not 0 <= request.min_gain < math.inf:
+        raise InputError(f"min_gain: must be 0 or more, got {request.min_gain}")
+    spec = replace(
+        spec,
         objective=_objective(request.objective) if request.HasField("objective") else Objective(),
         max_moves=request.max_moves if request.HasField("max_moves") else None,
         min_gain=request.min_gain,
-        rules=Rules(**{name: getattr(request, name) for name in _RULES if request.HasField(name)}),
-        stated=frozenset(("slack", "reactive_limits") * request.options.HasField("power_flow")),
     )
     return with_operator(spec) if request.operator else spec
 

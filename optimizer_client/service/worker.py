@@ -10,6 +10,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from optimizer_client.search.bookkeeping import Progress
 from optimizer_client.service import pipe
 from optimizer_client.service.messages import write_progress, write_result
 from optimizer_client.service.order import Order
+from optimizer_client.service.schedule_order import ScheduleOrder
 from optimizer_client.service.upstream import Route
 from orpd.hosting.lifetime import hear_parent, leave
 from orpd.v1 import optimizer_pb2 as pb
@@ -38,7 +40,10 @@ def main() -> None:
     stop = threading.Event()
     threading.Thread(target=_obey, args=(stop,), daemon=True).start()
     try:
-        pipe.send(replies, _run(order, route, replies, stop))
+        if isinstance(order, ScheduleOrder):
+            pipe.send(replies, _schedule(order, route, replies, stop))
+        else:
+            pipe.send(replies, _run(order, route, replies, stop))
     except (OrpdError, MemoryError) as error:
         pipe.send(replies, error if isinstance(error, OrpdError) else MemoryError())
     leave()
@@ -66,6 +71,14 @@ def _reporter(replies: int, ids: Sequence[str]) -> Callable[[Progress], None]:
         pipe.send(replies, pb.OptimizeResponse(progress=message))
 
     return report
+
+
+def _schedule(
+    order: ScheduleOrder, route: Route, replies: int, stop: threading.Event
+) -> pb.ScheduleResponse:
+    from optimizer_client.service.schedule_job import run_schedule
+
+    return run_schedule(order, route, partial(pipe.send, replies), stop)
 
 
 def _run(order: Order, route: Route, replies: int, stop: threading.Event) -> pb.OptimizeResponse:

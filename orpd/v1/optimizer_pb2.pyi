@@ -544,3 +544,162 @@ class FrontPoint(_message.Message):
     settings: _containers.RepeatedScalarFieldContainer[float]
     reactive_reserve: float
     def __init__(self, loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., feasible: _Optional[bool] = ..., compromise: _Optional[bool] = ..., settings: _Optional[_Iterable[float]] = ..., reactive_reserve: _Optional[float] = ...) -> None: ...
+
+class ScheduleRequest(_message.Message):
+    __slots__ = ("case", "options", "profile", "cases", "case_minutes", "max_operations", "time_limit_s", "save_cases", "request_id", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change")
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    PROFILE_FIELD_NUMBER: _ClassVar[int]
+    CASES_FIELD_NUMBER: _ClassVar[int]
+    CASE_MINUTES_FIELD_NUMBER: _ClassVar[int]
+    MAX_OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_S_FIELD_NUMBER: _ClassVar[int]
+    SAVE_CASES_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_MARGIN_PU_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_STEP_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_STEP_KV_FIELD_NUMBER: _ClassVar[int]
+    LARGEST_VOLTAGE_CHANGE_FIELD_NUMBER: _ClassVar[int]
+    LARGEST_POSITION_CHANGE_FIELD_NUMBER: _ClassVar[int]
+    case: _problem_pb2.Case
+    options: _problem_pb2.ProblemOptions
+    profile: str
+    cases: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Case]
+    case_minutes: float
+    max_operations: int
+    time_limit_s: float
+    save_cases: bool
+    request_id: str
+    voltage_margin_pu: float
+    voltage_step: float
+    voltage_step_kv: float
+    largest_voltage_change: float
+    largest_position_change: int
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., profile: _Optional[str] = ..., cases: _Optional[_Iterable[_Union[_problem_pb2.Case, _Mapping]]] = ..., case_minutes: _Optional[float] = ..., max_operations: _Optional[int] = ..., time_limit_s: _Optional[float] = ..., save_cases: _Optional[bool] = ..., request_id: _Optional[str] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ...) -> None: ...
+
+class ScheduleResponse(_message.Message):
+    __slots__ = ("request_id", "progress", "saved_case", "result")
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    PROGRESS_FIELD_NUMBER: _ClassVar[int]
+    SAVED_CASE_FIELD_NUMBER: _ClassVar[int]
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    request_id: str
+    progress: ScheduleProgress
+    saved_case: _problem_pb2.CaseFile
+    result: ScheduleResult
+    def __init__(self, request_id: _Optional[str] = ..., progress: _Optional[_Union[ScheduleProgress, _Mapping]] = ..., saved_case: _Optional[_Union[_problem_pb2.CaseFile, _Mapping]] = ..., result: _Optional[_Union[ScheduleResult, _Mapping]] = ...) -> None: ...
+
+class ScheduleProgress(_message.Message):
+    __slots__ = ("stage", "done", "total")
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    DONE_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    stage: str
+    done: int
+    total: int
+    def __init__(self, stage: _Optional[str] = ..., done: _Optional[int] = ..., total: _Optional[int] = ...) -> None: ...
+
+class ScheduleResult(_message.Message):
+    __slots__ = ("feasible", "verdict", "loss_mwh", "operations", "periods", "devices", "present_loss_mwh", "saved_mwh", "held_loss_mwh", "held_feasible", "continuous_loss_mwh", "max_operations", "seconds", "ended", "error", "warnings", "assumptions", "unchecked")
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MWH_FIELD_NUMBER: _ClassVar[int]
+    OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    PERIODS_FIELD_NUMBER: _ClassVar[int]
+    DEVICES_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_LOSS_MWH_FIELD_NUMBER: _ClassVar[int]
+    SAVED_MWH_FIELD_NUMBER: _ClassVar[int]
+    HELD_LOSS_MWH_FIELD_NUMBER: _ClassVar[int]
+    HELD_FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    CONTINUOUS_LOSS_MWH_FIELD_NUMBER: _ClassVar[int]
+    MAX_OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ENDED_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    ASSUMPTIONS_FIELD_NUMBER: _ClassVar[int]
+    UNCHECKED_FIELD_NUMBER: _ClassVar[int]
+    feasible: bool
+    verdict: str
+    loss_mwh: float
+    operations: int
+    periods: _containers.RepeatedCompositeFieldContainer[PlannedPeriod]
+    devices: _containers.RepeatedCompositeFieldContainer[PlannedDevice]
+    present_loss_mwh: float
+    saved_mwh: float
+    held_loss_mwh: float
+    held_feasible: bool
+    continuous_loss_mwh: float
+    max_operations: int
+    seconds: float
+    ended: Ending
+    error: str
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    assumptions: _containers.RepeatedScalarFieldContainer[str]
+    unchecked: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., loss_mwh: _Optional[float] = ..., operations: _Optional[int] = ..., periods: _Optional[_Iterable[_Union[PlannedPeriod, _Mapping]]] = ..., devices: _Optional[_Iterable[_Union[PlannedDevice, _Mapping]]] = ..., present_loss_mwh: _Optional[float] = ..., saved_mwh: _Optional[float] = ..., held_loss_mwh: _Optional[float] = ..., held_feasible: _Optional[bool] = ..., continuous_loss_mwh: _Optional[float] = ..., max_operations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., unchecked: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class PlannedPeriod(_message.Message):
+    __slots__ = ("time", "hours", "feasible", "converged", "no_worse", "verdict", "load_mw", "loss_mw", "present_loss_mw", "present_feasible", "continuous_loss_mw", "min_voltage_pu", "max_voltage_pu", "violation_pu", "violation_count", "violations", "settings", "actions")
+    class SettingsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    HOURS_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    CONVERGED_FIELD_NUMBER: _ClassVar[int]
+    NO_WORSE_FIELD_NUMBER: _ClassVar[int]
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
+    LOAD_MW_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    CONTINUOUS_LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    MIN_VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    MAX_VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_COUNT_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    ACTIONS_FIELD_NUMBER: _ClassVar[int]
+    time: str
+    hours: float
+    feasible: bool
+    converged: bool
+    no_worse: bool
+    verdict: str
+    load_mw: float
+    loss_mw: float
+    present_loss_mw: float
+    present_feasible: bool
+    continuous_loss_mw: float
+    min_voltage_pu: float
+    max_voltage_pu: float
+    violation_pu: float
+    violation_count: int
+    violations: _containers.RepeatedCompositeFieldContainer[BrokenLimit]
+    settings: _containers.ScalarMap[str, float]
+    actions: _containers.RepeatedCompositeFieldContainer[ControlSetting]
+    def __init__(self, time: _Optional[str] = ..., hours: _Optional[float] = ..., feasible: _Optional[bool] = ..., converged: _Optional[bool] = ..., no_worse: _Optional[bool] = ..., verdict: _Optional[str] = ..., load_mw: _Optional[float] = ..., loss_mw: _Optional[float] = ..., present_loss_mw: _Optional[float] = ..., present_feasible: _Optional[bool] = ..., continuous_loss_mw: _Optional[float] = ..., min_voltage_pu: _Optional[float] = ..., max_voltage_pu: _Optional[float] = ..., violation_pu: _Optional[float] = ..., violation_count: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., settings: _Optional[_Mapping[str, float]] = ..., actions: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ...) -> None: ...
+
+class PlannedDevice(_message.Message):
+    __slots__ = ("id", "name", "unit", "present", "lower", "upper", "operations")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_FIELD_NUMBER: _ClassVar[int]
+    LOWER_FIELD_NUMBER: _ClassVar[int]
+    UPPER_FIELD_NUMBER: _ClassVar[int]
+    OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    name: str
+    unit: str
+    present: float
+    lower: float
+    upper: float
+    operations: int
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., unit: _Optional[str] = ..., present: _Optional[float] = ..., lower: _Optional[float] = ..., upper: _Optional[float] = ..., operations: _Optional[int] = ...) -> None: ...

@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class OptimizerStub:
-    """Runs whole optimisations, as `orpd optimize` does, on a fleet of evaluators.
+    """Runs whole optimisations, as `orpd optimize` and `orpd schedule` do, on a fleet of evaluators.
     """
 
     def __init__(self, channel):
@@ -40,10 +40,15 @@ class OptimizerStub:
                 request_serializer=orpd_dot_v1_dot_optimizer__pb2.OptimizeRequest.SerializeToString,
                 response_deserializer=orpd_dot_v1_dot_optimizer__pb2.OptimizeResponse.FromString,
                 _registered_method=True)
+        self.Schedule = channel.unary_stream(
+                '/orpd.v1.Optimizer/Schedule',
+                request_serializer=orpd_dot_v1_dot_optimizer__pb2.ScheduleRequest.SerializeToString,
+                response_deserializer=orpd_dot_v1_dot_optimizer__pb2.ScheduleResponse.FromString,
+                _registered_method=True)
 
 
 class OptimizerServicer:
-    """Runs whole optimisations, as `orpd optimize` does, on a fleet of evaluators.
+    """Runs whole optimisations, as `orpd optimize` and `orpd schedule` do, on a fleet of evaluators.
     """
 
     def Optimize(self, request, context):
@@ -57,6 +62,16 @@ class OptimizerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Schedule(self, request, context):
+        """Plans a day, as `orpd schedule` does. Streams progress, then any saved cases, then one result.
+
+        It ends and fails as Optimize does. Time that runs out before every period has a first
+        dispatch gives RESOURCE_EXHAUSTED, and so do more than 1,000 periods.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OptimizerServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -64,6 +79,11 @@ def add_OptimizerServicer_to_server(servicer, server):
                     servicer.Optimize,
                     request_deserializer=orpd_dot_v1_dot_optimizer__pb2.OptimizeRequest.FromString,
                     response_serializer=orpd_dot_v1_dot_optimizer__pb2.OptimizeResponse.SerializeToString,
+            ),
+            'Schedule': grpc.unary_stream_rpc_method_handler(
+                    servicer.Schedule,
+                    request_deserializer=orpd_dot_v1_dot_optimizer__pb2.ScheduleRequest.FromString,
+                    response_serializer=orpd_dot_v1_dot_optimizer__pb2.ScheduleResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -74,7 +94,7 @@ def add_OptimizerServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class Optimizer:
-    """Runs whole optimisations, as `orpd optimize` does, on a fleet of evaluators.
+    """Runs whole optimisations, as `orpd optimize` and `orpd schedule` do, on a fleet of evaluators.
     """
 
     @staticmethod
@@ -94,6 +114,33 @@ class Optimizer:
             '/orpd.v1.Optimizer/Optimize',
             orpd_dot_v1_dot_optimizer__pb2.OptimizeRequest.SerializeToString,
             orpd_dot_v1_dot_optimizer__pb2.OptimizeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Schedule(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/orpd.v1.Optimizer/Schedule',
+            orpd_dot_v1_dot_optimizer__pb2.ScheduleRequest.SerializeToString,
+            orpd_dot_v1_dot_optimizer__pb2.ScheduleResponse.FromString,
             options,
             channel_credentials,
             insecure,
