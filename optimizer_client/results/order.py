@@ -22,7 +22,8 @@ _LEAST_BUSES = 150  # what the handling of any state costs
 _UNNOTICED = 50_000  # so little is done even when the time is up
 _FOR_ALL_ORDERS = 200_000
 _FOR_ROUNDS = 1_000_000
-_MOST_ROUNDS = 5
+_MOST_ROUNDS = 6
+_TRIES, _FOR_TRIES = 8, 400_000  # solved for each step, where saturation misleads the forecast
 _SWEPT_ACTIONS, _MOST_SWEEPS = 1500, 6  # in each round
 _LISTED = 5  # violations of a step
 _NO_SOLUTION = Violation("no-solution", "", "", math.nan, math.nan, "", math.inf)
@@ -61,17 +62,21 @@ def _ever_better(states: States, ids: list[str], size: int) -> Iterator[tuple[St
         steps = _walk(states, best_order(states), ids, np.arange(0)).steps
         yield tuple(replace(step, unavoidable=bool(step.violations)) for step in steps)
         return
-    forecast, best = Forecast(states), math.inf
-    order, sweeps = forecast.greedy_order(), np.clip(_SWEPT_ACTIONS // len(ids), 1, _MOST_SWEEPS)
-    walked = order[:0]
-    for _ in range(np.clip(_FOR_ROUNDS // (size * len(ids)), 1, _MOST_ROUNDS)):
-        order = forecast.improved(order, sweeps)
-        if np.array_equal(order, walked):
+    forecast, best, walked = Forecast(states), math.inf, set()
+    rounds = np.clip(_FOR_ROUNDS // (size * len(ids)), 1, _MOST_ROUNDS)
+    sweeps = np.clip(_SWEPT_ACTIONS // len(ids), 1, _MOST_SWEEPS)
+    tries = _TRIES if states.saturate and _TRIES * size * len(ids) <= _FOR_TRIES else 0
+    order = forecast.greedy_order(tries)
+    for turn in range(rounds):
+        if turn or not tries:
+            order = forecast.improved(order, sweeps)
+        if order.tobytes() in walked:
             return
-        walk, walked = _walk(states, order, ids, forecast.watched), order
+        walked.add(order.tobytes())
+        walk = _walk(states, order, ids, forecast.watched)
         if walk.badness < best:
-            best = walk.badness
-            yield walk.steps
+            best, (first, *rest) = walk.badness, walk.steps
+            yield (first if forecast.has_safe_start else replace(first, unavoidable=True), *rest)
         forecast.learn(order, walk.values, walk.loss_mw)
 
 

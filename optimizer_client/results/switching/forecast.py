@@ -6,7 +6,8 @@ An order is as bad as the sum of its states, for an operator may stop at any of 
 import numpy as np
 from scipy import sparse
 
-from optimizer_client.results.switching.states import States
+from optimizer_client.results.switching.states import State, States
+from orpd.network.problem import FEASIBLE_PU
 
 _WATCHED = 3000  # quantities, at most
 _EACH = 32  # of those, by which one action is judged
@@ -23,6 +24,7 @@ class Forecast:
         ends = np.array([states.first.values, states.last.values])
         room = -np.fmax(*states.bounds.passing(ends))
         self._room = room.clip(0) + _LEAST_ROOM * states.bounds.notable
+        self.has_safe_start = not states.first.solved  # until one is found
         effects, through, self._gain = self._single_moves()
         reach = np.asarray(abs(effects).sum(axis=0)).ravel() / self._room
         watched = np.argsort(-reach, kind="stable")[: min(_WATCHED, max((reach > 0.3).sum(), 1))]
@@ -35,20 +37,44 @@ class Forecast:
             self._start -= self._effects.sum(axis=1)
         self._own = self._most_affected()
 
-    def greedy_order(self) -> np.ndarray:
-        """Each time the action that leads to the best state."""
-        waiting, order = np.arange(self._count), []
-        values, gain = self._start.copy(), self._gain.copy()
+    def greedy_order(self, tries: int) -> np.ndarray:
+        """Each time the action that leads to the best state, solving the likeliest `tries`."""
+        waiting, order = np.arange(self._count), np.arange(0)
+        values, gain, state = self._start.copy(), self._gain.copy(), self._states.first
         effects = self._effects[self._own, waiting[:, None]]
         while waiting.size:
             own = self._own[waiting]
             after = self._bounds[own].badness(values[own] + effects[waiting])
             change = (after - self._bounds.badness(values)[own]).sum(axis=1) + gain[waiting]
-            order.append(action := waiting[change.argmin()])
-            values += self._effects[:, action]
+            ranked = waiting[np.argsort(change, kind="stable")]
+            action = ranked[0]
+            if tries and state.solved:
+                action, state = self._best_of(ranked[:tries], order, state, effects, gain)
+            values = values + self._effects[:, action]
+            if tries and state.solved:
+                values = state.values[self.watched]
             gain += self._pairs[action]
-            waiting = waiting[waiting != action]
-        return np.array(order)
+            waiting, order = waiting[waiting != action], np.append(order, action)
+        return order
+
+    def _best_of(
+        self,
+        actions: np.ndarray,
+        done: np.ndarray,
+        last: State,
+        effects: np.ndarray,
+        gain: np.ndarray,
+    ) -> tuple[int, State]:
+        """Also corrects their `effects` and their `gain`, which change as units saturate."""
+        masks = np.eye(self._count, dtype=bool)[actions]
+        masks[:, done] = True
+        states = list(self._states.solve(masks))
+        for action, state in zip(actions, states, strict=True):
+            if state.solved:
+                effects[action] = (state.values - last.values)[self.watched[self._own[action]]]
+                gain[action] = (state.loss_mw - last.loss_mw) * self._states.per_mw
+        best = int(np.argmin([self._states.badness(state) for state in states]))
+        return actions[best], states[best]
 
     def improved(self, order: np.ndarray, sweeps: int) -> np.ndarray:
         """Each action in turn is taken out, and put back where it does best."""
@@ -76,6 +102,7 @@ class Forecast:
         anchor, sign = (states.first, 1) if forward else (states.last, -1)
         weight = np.sqrt(abs(states.resistance))
         for state in states.solve(np.eye(self._count, dtype=bool) == forward):
+            self.has_safe_start |= bool(states.bounds.passing(state.values).max() <= FEASIBLE_PU)
             change = np.nan_to_num(sign * (state.values - anchor.values))
             effects.append(_sparse(change, abs(change) > _NEGLIGIBLE * self._room))
             change = np.nan_to_num(sign * (state.through_pu - anchor.through_pu))

@@ -69,7 +69,7 @@ class States:
     ) -> None:
         self._problem, self._settings, self._columns = problem, settings, columns
         self._stopped = stopped
-        self.count = len(columns)
+        self.count, self.saturate = len(columns), problem._model.saturate
         self.quantities = Quantities(problem._model)
         self.resistance = (1 / problem._model.grid.branches.series).real * problem.base_mva
         self.first, self.last = self.solve(np.array([[False], [True]]).repeat(self.count, 1))
