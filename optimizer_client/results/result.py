@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from optimizer_client.files import json_ready
 from optimizer_client.inputs.objective import Objective
+from optimizer_client.inputs.rules import Rules
 from optimizer_client.results.actions import Setting, Step
 from optimizer_client.results.contingencies import breaches, skipped_text
 from optimizer_client.results.dispatch import Dispatch
@@ -83,11 +84,17 @@ class Result(Dispatch):
         broken = counted(self.after.violation_count, "limit")
         least = f"The least-violating one found breaks {broken}."
         if self.unmet:
-            least = unmet_text(self.unmet)
+            least = unmet_text(self.unmet, restricted=self._is_restricted())
         elif self.after.contingencies:
             least = f"With the least-violating one found, {breaches(self.after)}"
         skipped = skipped_text(len(self.skipped_contingencies))
         return f"No feasible dispatch: {found}. {least} {skipped}".rstrip()
+
+    def _is_restricted(self) -> bool:
+        """Whether the search could not use all that the controls can do."""
+        rules = self._spec.rules if self._spec else Rules()
+        most = (self.max_moves, rules.largest_voltage_change, rules.largest_position_change)
+        return self.ended != "finished" or any(limit is not None for limit in most)
 
     def _head(self) -> dict[str, Any]:
         head = super()._head() | {

@@ -42,7 +42,9 @@ def unmet_limits(before: Inspection, after: Inspection) -> tuple[UnmetLimit, ...
     return tuple(sorted(found, key=lambda u: (u.contingency_count > 0, -u.violation.excess_pu)))
 
 
-def unmet_text(limits: tuple[UnmetLimit, ...]) -> str:
+def unmet_text(limits: tuple[UnmetLimit, ...], restricted: bool) -> str:
+    """`restricted` says that the search was short of moves or of time."""
+    is_open = restricted and not all(limit.violation.by_mw for limit in limits)
     named = "; ".join(map(_named, limits[:_NAMED]))
     rest = Counter(limit.cure for limit in limits[_NAMED:])
     more = ", ".join(f"{CURES[cure]} for {count:,}" for cure, count in rest.most_common())
@@ -50,6 +52,7 @@ def unmet_text(limits: tuple[UnmetLimit, ...]) -> str:
         f"This one is not feasible, but leaves {counted(len(limits), 'limit')} no worse than at "
         f"present, and all others hold: {named}"
         + (f"; and {rest.total():,} more: {more}." if rest else ".")
+        + " More moves, larger ones or more time may meet some of them." * is_open
     )
 
 

@@ -56,6 +56,11 @@ def test_an_overload_by_mw_is_named_and_travels_with_each_file(orpd, overloaded)
     assert [row[0] for row in page.rows["Limits broken before"][1:]] == ["flow on 25-26"]
 
 
+def test_a_limit_that_is_left_for_want_of_moves_says_so(evaluator):
+    result = optimize(evaluator.load("ieee57"), max_moves=0)
+    assert result.unmet and "More moves" in result.verdict
+
+
 def test_contingencies_that_repeat_a_limit_are_counted(evaluator, overloaded):
     result = optimize(evaluator.load("grid.m", contingencies=["2-4", "6-9", "10-17"]))
     assert [(u.violation.element, u.contingency_count) for u in result.unmet] == [
