@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from optimizer_client.evaluation.inspection import ContingencyState, Inspection
 from optimizer_client.reports.svg import BLUE, GREY, RED, inline, new_figure
 
-_MOST = 15
+_MOST, _HIGHEST = 15, 2
 _LONGEST_ID = 32
 NOTE = (
     f"At most {_MOST}, ranked by what each adds to the base case's violations after the dispatch, "
-    "then before it, then by the lowest voltage."
+    "then before it, then by the lowest voltage; last, those with the highest voltages."
 )
 
 
@@ -46,7 +46,9 @@ def contingency_plot(before: Inspection | None, after: Inspection) -> Markup | N
 def _worst(states: list[Sequence[ContingencyState]]) -> np.ndarray:
     lowest = np.nan_to_num([c.min_voltage_pu for c in states[-1]])
     added = (-np.round([c.worsening_pu for c in found], 6) for found in states)
-    return np.lexsort((lowest, *added))[:_MOST]
+    first, rest = np.split(np.lexsort((lowest, *added)), [_MOST - _HIGHEST])
+    highest = np.nan_to_num([states[-1][k].max_voltage_pu for k in rest])
+    return np.r_[first, rest[np.argsort(-highest, kind="stable")[:_HIGHEST]]]
 
 
 def _voltages(
@@ -66,4 +68,5 @@ def _label(panels: Sequence[Axes], ids: Sequence[str]) -> None:
     panels[0].set_yticks(range(len(ids)), labels, parse_math=False)
     panels[0].set(xlabel="Lowest to highest voltage, pu", ylim=(len(ids) - 0.5, -0.5))
     for axes in panels:
+        axes.locator_params(axis="x", nbins=6)
         axes.grid(axis="x", color="#eef0f3")

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from optimizer_client.files import csv_text
 from optimizer_client.reports.state import FIGURES
 from optimizer_client.reports.tables import Table, number
@@ -16,6 +18,7 @@ _BOUNDS = {
     "high-voltage": "highest voltage at bus {}",
     "branch-flow": "rating of branch {}",
 }
+_POINTS = {True: "Feasible.", False: "Not feasible, but no limit is worse than at present."}
 _MOST_BINDING = 15
 _ENDINGS = {
     "finished": "",
@@ -124,13 +127,13 @@ def front_table(result: Result) -> Table:
         [
             str(row),
             *(number(values[row], FIGURES[key][1]) for key, values in figures.items()),
+            "" if result._feasible_points[row] else "not feasible",
             "suggested compromise" if row == result.front.compromise else "",
         ]
         for row in range(len(result.front.settings))
     ]
-    return Table(
-        "Points of the front", ("Point>", *(FIGURES[k][0] + ">" for k in figures), ""), rows
-    )
+    columns = ("Point>", *(FIGURES[key][0] + ">" for key in figures), "", "")
+    return Table("Points of the front", columns, rows).without_empty_columns()
 
 
 def front_csv(result: Result) -> str:
@@ -138,18 +141,12 @@ def front_csv(result: Result) -> str:
     front, ids = result.front, [control.id for control in result.controls]
     if front is None:
         return csv_text(["point", "compromise", *ids, "verdict"], [])
-    verdict = f"Feasible. {skipped_text(len(result.skipped_contingencies))}".rstrip()
-    verdict = f"{verdict} {unchecked_text(result.unchecked)}".rstrip()
-    rows = (
-        [
-            row,
-            int(row == front.compromise),
-            *(v[row] for v in front.figures.values()),
-            *settings,
-            verdict,
-        ]
-        for row, settings in enumerate(front.settings)
-    )
+    rest = skipped_text(len(result.skipped_contingencies)), unchecked_text(result.unchecked)
+    verdicts = [
+        " ".join(filter(None, (_POINTS[holds], *rest))) for holds in result._feasible_points
+    ]
+    figures = np.column_stack([*front.figures.values(), front.settings])
+    rows = ([k, int(k == front.compromise), *row, verdicts[k]] for k, row in enumerate(figures))
     return csv_text(["point", "compromise", *front.figures, *ids, "verdict"], rows)
 
 

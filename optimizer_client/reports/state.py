@@ -16,7 +16,7 @@ FIGURES = {
     "min_eigenvalue": ("Critical eigenvalue", ".4f"),
     "l_index": ("L-index", ".4f"),
     "cost": ("Cost", ",.0f"),
-    "reactive_reserve": ("Reactive range in use", ",.4f"),
+    "reactive_reserve": ("Squared MVAr shares in use", ",.4f"),
 }
 FAILING = "Contingencies with new violations"
 _HOLDING_NOTE = (

@@ -60,7 +60,7 @@ class Step:
     id: str  # of the control
     checked: bool = False  # false if the run ended before this state was solved
     loss_mw: float | None = None
-    violations: tuple[Violation, ...] = ()  # a few that are worse than at present, the new first
+    violations: tuple[Violation, ...] = ()  # a few that are worse than at present
     violation_count: int = 0  # listed or not
     unavoidable: bool = False  # no order of whole moves is free of passing violations here
 

@@ -98,7 +98,7 @@ def _step(states: States, control: str, last: State, state: State) -> Step:
         return Step(control, True, None, (_NO_SOLUTION,), 1)
     bounds, quantities = states.bounds, states.quantities
     found, old = _passing(states, state), quantities.limit_of(_passing(states, last))
-    found = found[np.argsort(np.isin(quantities.limit_of(found), old), kind="stable")]
+    found = found[np.lexsort((np.isin(quantities.limit_of(found), old), -bounds.harm[found]))]
     listed = (quantities.violation(k, float(state.values[k])) for k in found[:_LISTED])
     swing = abs(state.values - last.values) - (bounds.highest - bounds.lowest)
     too_large = bool((swing > 2 * FEASIBLE_PU).any())  # it crosses the whole of a band

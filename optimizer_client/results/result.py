@@ -1,9 +1,15 @@
 """What a search ends with."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
+from optimizer_client.errors import EvaluatorError
+from optimizer_client.evaluation.inspection import Inspection
+from optimizer_client.evaluation.problem import Problem
 from optimizer_client.files import json_ready
 from optimizer_client.inputs.objective import Objective
 from optimizer_client.inputs.rules import Rules
@@ -41,6 +47,22 @@ class Result(Dispatch):
     loss_without_contingencies_mw: float | None = None  # of the same search without them
     steps: tuple[Step, ...] = field(default=(), repr=False)  # one for each of `actions`
     no_worse: bool = False  # not feasible, but no limit is broken by more than at present
+    _feasible_points: tuple[bool, ...] = field(default=(), repr=False, kw_only=True)  # of `front`
+
+    @classmethod
+    def _of(
+        cls,
+        problem: Problem,
+        settings: np.ndarray,
+        before: Inspection,
+        after: Inspection,
+        warnings: list[str],
+        **more: Any,
+    ) -> Self:
+        feasible = _judged(problem, more["front"], before, after) if more.get("front") else ()
+        return super()._of(
+            problem, settings, before, after, warnings, _feasible_points=feasible, **more
+        )
 
     @property
     def security_cost_mw(self) -> float | None:
@@ -130,12 +152,22 @@ class Result(Dispatch):
         return [
             {
                 **{key: values[row] for key, values in self.front.figures.items()},
-                "feasible": True,
+                "feasible": self._feasible_points[row],
                 "compromise": row == self.front.compromise,
                 "settings": dict(zip(ids, settings, strict=True)),
             }
             for row, settings in enumerate(self.front.settings.tolist())
         ]
+
+
+def _judged(
+    problem: Problem, front: "Front", before: Inspection, after: Inspection
+) -> tuple[bool, ...]:
+    """A search may let a limit that is broken at present stay so, in any point of its front."""
+    if after.feasible and not before.feasible:
+        with suppress(EvaluatorError):
+            return tuple(problem.evaluate(front.settings).feasible.tolist())
+    return (before.feasible and after.feasible,) * len(front.settings)
 
 
 def _step(step: Step) -> dict[str, Any]:

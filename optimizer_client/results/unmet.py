@@ -94,7 +94,7 @@ def _cure(violation: Violation, failure: str | None) -> tuple[str, str]:
         case "no-solution" if failure == "no-unit":
             return "switching", "no unit that holds a voltage is left"
         case "no-solution":
-            return mvar, "the grid cannot carry its load; less MW would do too"
+            return mvar, "the grid cannot carry its load"
         case "splits-network":
             return "switching", "the branch is the only link"
     return "switching", "the device is on none of its positions"

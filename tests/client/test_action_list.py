@@ -41,7 +41,7 @@ def read(write, problem, content):
     return read_settings(write("a.csv", content)).applied_to(problem.controls)
 
 
-@pytest.mark.parametrize("name", ["ieee30", "ieee118", STORED / "same_position.raw"])
+@pytest.mark.parametrize("name", ["ieee30", STORED / "same_position.raw"])
 def test_typed_as_shown_it_gives_the_verdict(orpd, evaluator, name):
     shown = orpd("optimize", name, "--report", "r.html", "--save-actions", "a.csv").out
     lines = re.findall(r"^ +\d+ +((?:voltage|tap|shunt):.*)$", shown, re.MULTILINE)

@@ -31,11 +31,11 @@ def test_the_python_examples_run(monkeypatch, server_address, capsys):
 
 
 def test_the_walkthrough_ends_in_a_short_feasible_action_list(orpd, write, matpower_data):
-    shutil.copy(matpower_data / "case57.m", ".")
+    shutil.copy(matpower_data / "case39.m", ".")
     outputs = []
-    for language, text in blocks("walkthrough.md"):
-        if language == "toml":
-            write("case57.toml", text)
+    for language, text in blocks("walkthrough.md", "sh|toml|con"):
+        if language != "sh":
+            write("case39.toml" if language == "toml" else "north.con", text)
             continue
         command, _, target = text.partition(">")
         done = orpd(*shlex.split(command)[1:])
@@ -43,10 +43,11 @@ def test_the_walkthrough_ends_in_a_short_feasible_action_list(orpd, write, matpo
         outputs.append(done.out)
         if target:
             write(target.strip(), done.out)
-    assert "27.8638" in outputs[0]
-    assert "voltage at bus 31" in outputs[0]
-    assert outputs[-1].splitlines()[-1].startswith("Feasible")
-    assert 0 < len(list(csv.DictReader(Path("actions.csv").read_text().splitlines()))) <= 3
+    assert "43.6411" in outputs[0] and "voltage at bus 36" in outputs[0]
+    assert "0.9369" in outputs[2]
+    assert all(output.splitlines()[-1].startswith("Feasible") for output in outputs[3:])
+    actions = list(csv.DictReader(Path("actions.csv").read_text().splitlines()))
+    assert 0 < len(actions) < 13 and not any(row["passing_violations"] for row in actions)
 
 
 def test_the_example_problem_file_loads(evaluator, write):

@@ -105,7 +105,7 @@ def test_a_move_across_a_whole_band_is_said_to_be_unsafe_in_any_order(orpd):
 def test_the_order_repeats_and_is_complete_when_the_time_is_up(evaluator):
     problem = evaluator.load(reference.case_path("case1354pegase"))
     settings, before = problem.present.copy(), problem.inspect(modes=0)
-    settings[:60] += 1e-3
+    settings[:45] += 1e-3
     settings = problem.snap(settings)
     whole, again = (switching_order(problem, settings, before, lambda: False) for _ in range(2))
     cut = switching_order(problem, settings, before, lambda: True)

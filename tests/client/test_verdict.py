@@ -56,6 +56,14 @@ def test_an_overload_by_mw_is_named_and_travels_with_each_file(orpd, overloaded)
     assert [row[0] for row in page.rows["Limits broken before"][1:]] == ["flow on 25-26"]
 
 
+def test_no_point_of_a_front_passes_for_feasible(orpd, overloaded):
+    front = "--objective", "loss,voltage-deviation", "--generations", 10, "--save-front", "f.csv"
+    points = orpd("optimize", "grid.m", *front, "--json").json["front"]
+    rows = list(csv.DictReader(Path("f.csv").read_text().splitlines()))
+    assert len(points) == len(rows) > 0 and not any(point["feasible"] for point in points)
+    assert all(row["verdict"].startswith("Not feasible") for row in rows)
+
+
 def test_a_limit_that_is_left_for_want_of_moves_says_so(evaluator):
     result = optimize(evaluator.load("ieee57"), max_moves=0)
     assert result.unmet and "More moves" in result.verdict

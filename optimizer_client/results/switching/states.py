@@ -14,8 +14,9 @@ from orpd.network.problem import FEASIBLE_PU
 
 # A state's badness. The whole gain in loss counts 1.
 _CURE = 10.0  # for all that is broken at present
-HARM = 1e5  # for each passing violation, and again for each notable amount of it
-UNSOLVED = 1e3 * HARM
+_HARM = 1e5  # for each passing violation, and again for each notable amount of it
+_WORSENING = _HARM / 20  # in place of the first, for a limit that is broken at present
+_UNSOLVED = 1e3 * _HARM
 _VOLTAGES_AT_ONCE = 1 << 19
 
 
@@ -38,12 +39,13 @@ class Bounds:
     lowest: np.ndarray
     highest: np.ndarray
     notable: np.ndarray
+    harm: np.ndarray  # the badness of any passing violation
     cure: float  # the badness of 1 pu beyond a limit
 
     def __getitem__(self, index: Any) -> "Bounds":
-        arrays = (self.low, self.high, self.lowest, self.highest, self.notable)
-        low, high, lowest, highest, notable = (array[index] for array in arrays)
-        return Bounds(low, high, lowest, highest, notable, self.cure)
+        arrays = (self.low, self.high, self.lowest, self.highest, self.notable, self.harm)
+        low, high, lowest, highest, notable, harm = (array[index] for array in arrays)
+        return Bounds(low, high, lowest, highest, notable, harm, self.cure)
 
     def passing(self, values: np.ndarray) -> np.ndarray:
         """How far each value is beyond what is allowed; negative within."""
@@ -51,7 +53,7 @@ class Bounds:
 
     def badness(self, values: np.ndarray) -> np.ndarray:
         over = self.passing(values)
-        harm = (over > FEASIBLE_PU) * (HARM + over.clip(0) * (HARM / self.notable))
+        harm = (over > FEASIBLE_PU) * (self.harm + over.clip(0) * (_HARM / self.notable))
         if not self.cure:
             return harm
         return harm + self.cure * np.maximum(self.low - values, values - self.high).clip(0)
@@ -93,7 +95,7 @@ class States:
 
     def badness(self, state: State) -> float:
         if not state.solved:
-            return UNSOLVED
+            return _UNSOLVED
         return float(self.bounds.badness(state.values).sum()) + self.per_mw * state.loss_mw
 
     def _rows(self, masks: np.ndarray) -> np.ndarray:
@@ -116,4 +118,5 @@ class States:
         highest = high + np.where(above > FEASIBLE_PU, above, 0)[limits]
         broken = float(np.fmax(np.maximum(low - now, now - high) - FEASIBLE_PU, 0).sum())
         cure = _CURE / max(broken, 1e-3) if broken else 0.0
-        return Bounds(low, high, lowest, highest, self.quantities.notable, cure)
+        harm = np.where((lowest < low) | (highest > high), _WORSENING, _HARM)
+        return Bounds(low, high, lowest, highest, self.quantities.notable, harm, cure)
