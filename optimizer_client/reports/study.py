@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from optimizer_client.studies.record import StudiedProblem, Study
 
 _FIGURES = {
+    "reactive-reserve": "squared MVAr shares in use",
     "loss": "loss, MW",
     "voltage-deviation": "voltage deviation, pu",
     "stability": "minus the critical eigenvalue",

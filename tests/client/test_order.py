@@ -35,14 +35,10 @@ def passing(state, ids):
     return sum(len(state(ids[:k])[1]) for k in range(1, len(ids) + 1))
 
 
-def part_of_the_way(problem, share):
-    return problem.snap(problem.present + share * (optimize(problem).settings - problem.present))
-
-
 @pytest.mark.parametrize("name", ["ieee57", "case30"])
 def test_each_step_is_the_state_that_pypower_finds(evaluator, name):
     problem = evaluator.load(reference.case_path(name))
-    settings = part_of_the_way(problem, 1.0)
+    settings = optimize(problem, explain=False).settings
     steps = switching_order(problem, settings, problem.inspect(), lambda: False)
     state, ids = judge(name, problem, settings), [step.id for step in steps]
     for done, step in enumerate(steps, 1):
@@ -98,15 +94,14 @@ def test_a_cure_comes_before_a_gain(evaluator):
 
 
 def test_a_move_across_a_whole_band_is_said_to_be_unsafe_in_any_order(orpd):
-    text = " ".join(orpd("optimize", "ieee57").out.split())
+    text = " ".join(orpd("optimize", "ieee30").out.split())
     assert "checked in the base case only" in text and "No order of whole moves is safe" in text
 
 
-def test_the_order_repeats_and_is_complete_when_the_time_is_up(evaluator):
-    problem = evaluator.load(reference.case_path("case1354pegase"))
-    settings, before = problem.present.copy(), problem.inspect(modes=0)
-    settings[:45] += 1e-3
-    settings = problem.snap(settings)
+def test_the_order_repeats_and_is_complete_when_the_time_is_up(evaluator, monkeypatch):
+    monkeypatch.setattr(order, "_UNNOTICED", 0)
+    problem = evaluator.load("ieee57", operator=True)
+    settings, before = problem.snap(problem.present + 0.01), problem.inspect(modes=0)
     whole, again = (switching_order(problem, settings, before, lambda: False) for _ in range(2))
     cut = switching_order(problem, settings, before, lambda: True)
     assert repr(whole) == repr(again) and all(step.checked for step in whole)

@@ -70,7 +70,9 @@ def test_a_limit_that_is_left_for_want_of_moves_says_so(evaluator):
 
 
 def test_contingencies_that_repeat_a_limit_are_counted(evaluator, overloaded):
-    result = optimize(evaluator.load("grid.m", contingencies=["2-4", "6-9", "10-17"]))
+    result = optimize(
+        evaluator.load("grid.m", contingencies=["2-4", "6-9", "10-17"]), explain=False
+    )
     assert [(u.violation.element, u.contingency_count) for u in result.unmet] == [
         ("25-26", 0),
         ("25-26", 3),

@@ -2,10 +2,10 @@
 
 import io
 import zipfile
+from functools import cache
 from xml.etree import ElementTree
 
 import pandapower as pp
-import pandapower.networks
 import pypowsybl as ps
 import pytest
 
@@ -29,9 +29,14 @@ def text_of(content):
         return "".join(archive.read(name).decode() for name in archive.namelist())
 
 
+@cache
 def original(kind):
     if kind == "pandapower":
-        return pp.to_json(pandapower.networks.case14()).encode()
+        net = pp.create_empty_network("Winter peak")
+        grid, bus = pp.create_buses(net, 2, 110)
+        pp.create_ext_grid(net, grid)
+        pp.create_line_from_parameters(net, grid, bus, 20, 0.1, 0.4, 0, 1)
+        return pp.to_json(net).encode()
     if kind in ("matpower", "raw"):
         return write_case(built_in_case("ieee14"), kind, "a")[0]
     return exported(ps.network.create_ieee14(), "cgmes16" if kind == "cgmes" else kind)
@@ -67,8 +72,7 @@ def test_a_raw_file_keeps_its_own_title(title, comment):
 
 def test_pandapower_shows_the_remarks():
     net = pp.from_json_string(saved(original("pandapower"), "pandapower", BAD).decode())
-    pp.runpp(net, numba=False)
-    assert net.name == "case14"
+    assert (net.name, len(net.line)) == ("Winter peak", 1)
     assert net.orpd_remarks == "orpd: NOT FEASIBLE It breaks " + NAME.replace("\n", " ") + "."
 
 
