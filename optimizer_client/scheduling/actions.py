@@ -18,10 +18,12 @@ _PAIRS = [
 ]
 
 
-def actions_by_period(periods: Iterable[Sequence[Setting]]) -> Iterator[list[Action]]:
+def actions_by_period(
+    present: Iterable[Setting], periods: Iterable[Sequence[Setting]]
+) -> Iterator[list[Action]]:
     """Each period's controls are described from their present values. One that is out of service
     in a period stays where it was."""
-    last: dict[str, Setting] = {}
+    last = {setting.id: setting for setting in present}
     for settings in periods:
         actions = (_since(last.get(setting.id), setting) for setting in settings)
         yield [action for action in actions if action.moved]

@@ -49,9 +49,11 @@ class Board:
         for k in self._hopeful:
             self.cuts[k].append(Cut(self.optima[k], self.free[k].cost_mw, 0 * self.present))
         self.best: Plan | None = None
+        self.draft: np.ndarray | None = None  # the last plan that the periods were pulled to
 
     def solve_pulled(self, plan: np.ndarray, prices: np.ndarray, pull: np.ndarray) -> np.ndarray:
         """Each period's own values, if they have a price and are pulled to the plan."""
+        self.draft = plan
         orders = {
             k: replace(self._order(k), values=plan[k], prices=prices[k], pull=pull[k])
             for k in self._hopeful

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from pathlib import PurePath
@@ -10,11 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from optimizer_client.errors import InputError
+from optimizer_client.errors import InputError, NoSolutionError
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.evaluation.session import Evaluator
 from optimizer_client.inputs.spec import ProblemSpec
-from optimizer_client.scheduling.day import Day, Period, for_least_loss, new_day, own_format
+from optimizer_client.scheduling.day import (
+    ENDINGS,
+    Day,
+    Period,
+    for_least_loss,
+    new_day,
+    own_format,
+)
 from optimizer_client.scheduling.devices import is_switched
 from orpd.network.controls import POSITION_TOLERANCE, SHUNT, TAP, Control
 from orpd.network.names import listing
@@ -62,9 +70,23 @@ def _fitted(
     if extra or _unlike(wanted, loaded):
         _state_devices(request.options, wanted)
         loaded = evaluator.load(spec)
+    if _unlike(wanted, loaded):
+        with suppress(InputError, NoSolutionError):
+            request.case.CopyFrom(_standing_alike(loaded, wanted))
+            loaded = evaluator.load(spec)
     if unlike := _unlike(wanted, loaded):
         raise InputError(f"{spec.name}: {unlike[0]} has other positions than in {problem.name}")
     return spec, loaded
+
+
+def _standing_alike(loaded: Problem, wanted: list[Control]) -> pb.Case:
+    """A file prints a ratio with few digits, and that value stands in for the device's position.
+    So the case is saved with the problem's values, and then has the very same positions."""
+    values = {control.id: control.present for control in wanted}
+    settings = [values.get(control.id, control.present) for control in loaded.controls]
+    form = own_format(loaded)
+    content = loaded.export(settings, format=form).content
+    return pb.Case(file=pb.CaseFile(name=f"case{ENDINGS[form]}", content=content))
 
 
 def _elements(problem: Problem) -> set[str]:

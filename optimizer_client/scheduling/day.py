@@ -13,6 +13,13 @@ from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.scheduling.profiles import Profile
 from optimizer_client.scheduling.profiles.loads import scenarios
 
+ENDINGS = {
+    "matpower": ".m",
+    "raw": ".raw",
+    "pandapower": ".json",
+    "xiidm": ".xiidm",
+    "cgmes": ".zip",
+}
 _DISTRIBUTED = (
     "the slack is distributed: the units share each period's imbalance by their maximum MW"
 )

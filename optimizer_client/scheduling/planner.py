@@ -16,12 +16,16 @@ from optimizer_client.scheduling.devices import find_devices
 from optimizer_client.scheduling.verdicts import Verified
 from optimizer_client.search.bookkeeping import SearchStopped
 
+_VERIFYING = "verifying the plan"
+
 
 class Planner:
     def __init__(self, day: Day, most: int | None, crew: Crew) -> None:
         problem = within_largest_changes(day.problem, day.problem._spec.rules)
         self.day, self.most, self._crew = day, most, crew
         self.devices = find_devices(problem.controls, problem._ranges, problem.base_mva)
+        staying = [d.present if most == 0 else d.nearest for d in self.devices]
+        self._staying = np.tile(staying, (len(day.periods), 1))
         self.held: list[Verified] = []  # with no operation that is not forced
         self.best: list[Verified] = []
         self.board: Board | None = None
@@ -29,17 +33,17 @@ class Planner:
     def run(self) -> None:
         """Raises `SearchStopped` if it is cut short; `best` then has what was verified."""
         crew, started = self._crew, time.monotonic()
-        staying = [d.present if self.most == 0 else d.nearest for d in self.devices]
-        values = np.tile(staying, (len(self.day.periods), 1))
-        self.best = self.held = self._verify("voltages for the present positions", values)
+        self.best = self.held = self._verify("voltages for the present positions", self._staying)
         end = crew.deadline.at
-        crew.deadline.at -= time.monotonic() - started  # for verifying the plan
+        crew.deadline.at -= tuning.KEPT_FOR_VERIFYING * (time.monotonic() - started)
         try:
             self._search(end)
-        except SearchStopped:
+        except (SearchStopped, KeyboardInterrupt):
+            crew.deadline = Deadline(at=min(end, time.monotonic() + tuning.WIND_UP_S))
             if self.board and self.board.best:
-                crew.deadline = Deadline(at=min(end, time.monotonic() + tuning.WIND_UP_S))
                 self._offer(self.board.best)
+            elif self.board and self.board.draft is not None:
+                self.best = min(self.best, self._verify(_VERIFYING, self.board.draft), key=rank)
             raise
 
     def _search(self, end: float) -> None:
@@ -48,26 +52,34 @@ class Planner:
         self.board = board = Board(self.day, self.devices, most, self._crew)
         if not most or all(len(device.levels) == 1 for device in self.devices):
             return
-        if most == count:
-            self._crew.deadline.at = end
-            orders = [verdicts.Order(period, {}) for period in self.day.periods]
-            free = self._crew.run("each period's positions", verdicts.verify, orders)
-            self.best = [
-                min(pair, key=lambda v: rank([v])) for pair in zip(self.held, free, strict=True)
-            ]
-            return
-        plan = descend(board, board.solve_held(agreed_plan(board)))
-        if plan.broken.any():
-            self._offer(plan)
-            if not (tolerant := board.tolerate(plan)):
-                return
-            plan = descend(board, tolerant)
+        plan = self._limited(board) if most < count else None
         self._crew.deadline.at = end
+        if plan:
+            self._offer(plan)
+        elif most == count:
+            self._each_on_its_own()
+
+    def _limited(self, board: Board) -> Plan | None:
+        """None if the last plan has been offered already."""
+        plan = descend(board, board.solve_held(agreed_plan(board)))
+        if plan.broken.any():  # the present positions may be the better start
+            staying = board.solve_held(self._staying, plan)
+            plan = descend(board, staying) if staying.cost_mwh < plan.cost_mwh else plan
+        if not plan.broken.any():
+            return plan
         self._offer(plan)
+        tolerant = board.tolerate(plan)
+        return tolerant and descend(board, tolerant)
+
+    def _each_on_its_own(self) -> None:
+        orders = [verdicts.Order(period, {}) for period in self.day.periods]
+        free = self._crew.run("each period's positions", verdicts.verify, orders)
+        pairs = zip(self.held, free, strict=True)
+        self.best = [min(pair, key=lambda verified: rank([verified])) for pair in pairs]
 
     def _offer(self, plan: Plan) -> None:
         starts = [solved.settings if solved.converged else None for solved in plan.solved]
-        found = self._verify("verifying the plan", plan.values, starts)
+        found = self._verify(_VERIFYING, plan.values, starts)
         self.best = min(self.best, found, key=rank)
 
     def _verify(

@@ -7,23 +7,16 @@ from pathlib import Path, PurePath
 from optimizer_client.errors import InputError
 from optimizer_client.evaluation.session import Evaluator
 from optimizer_client.files import check_writable, write_atomically
-from optimizer_client.scheduling.day import Day, own_format
+from optimizer_client.scheduling.day import ENDINGS, Day, own_format
 from optimizer_client.scheduling.record import PlannedPeriod, Schedule
 
-_ENDINGS = {
-    "matpower": ".m",
-    "raw": ".raw",
-    "pandapower": ".json",
-    "xiidm": ".xiidm",
-    "cgmes": ".zip",
-}
 _SAVED = re.compile(r"period_[0-9]+\.(m|raw|json|xiidm|zip)")
 
 
 def case_names(day: Day) -> list[str]:
     """They sort in the order of time, and MATLAB takes each as the name of a function."""
     digits = max(len(str(len(day.periods))), 2)
-    return [f"period_{k:0{digits}}{_ENDINGS[p.format]}" for k, p in enumerate(day.periods, 1)]
+    return [f"period_{k:0{digits}}{ENDINGS[p.format]}" for k, p in enumerate(day.periods, 1)]
 
 
 def saved_cases(day: Day, schedule: Schedule, warnings: list[str]) -> Iterator[tuple[str, bytes]]:

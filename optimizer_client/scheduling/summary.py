@@ -6,6 +6,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from itertools import pairwise
 
+from optimizer_client.results.actions import describe_settings
 from optimizer_client.scheduling.actions import actions_by_period
 from optimizer_client.scheduling.devices import is_switched
 from optimizer_client.scheduling.planner import Planner
@@ -37,7 +38,8 @@ def summarised(planner: Planner, ended: str, error: str | None, seconds: float) 
 
 
 def _periods(planner: Planner) -> list[PlannedPeriod]:
-    actions = actions_by_period(verified.controls for verified in planner.best)
+    present = describe_settings(planner.day.problem.controls, planner.day.problem.present)
+    actions = actions_by_period(present, (verified.controls for verified in planner.best))
     free = planner.board.free if planner.board else [None] * len(planner.best)
     return [
         replace(

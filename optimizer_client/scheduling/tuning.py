@@ -22,3 +22,4 @@ PATIENCE = 5  # rounds that remove none of the violation, after which it is take
 NO_SOLUTION_PU = 100.0  # as the evaluator counts a contingency that has none
 
 WIND_UP_S = 15.0  # after a stop, for verifying the best positions so far
+KEPT_FOR_VERIFYING = 1.3  # of a time limit, in times of the first round, which does as much

@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import weakref
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
@@ -52,13 +52,19 @@ def as_finished(
     waiting = {k: submit(work, order) for k, order in enumerate(orders)}
     for k, future in waiting.items():
         future.add_done_callback(lambda _, k=k: done.put(k))
-    while waiting and not (stop and stop.is_set()):
-        try:
-            k = done.get(timeout=_POLL_S)
-        except queue.Empty:
-            continue
-        yield k, waiting.pop(k).result()
-    for future in waiting.values():
+    try:
+        while waiting and not (stop and stop.is_set()):
+            with contextlib.suppress(queue.Empty):
+                k = done.get(timeout=_POLL_S)
+                yield k, waiting.pop(k).result()
+    except KeyboardInterrupt:
+        _call_off(waiting.values())
+        raise
+    _call_off(waiting.values())
+
+
+def _call_off(futures: Iterable[Any]) -> None:
+    for future in futures:
         future.cancel()
 
 

@@ -104,7 +104,8 @@ def test_each_period_holds_under_the_contingencies(evaluator, write):
 
 def test_the_operators_rules_hold_in_each_period(evaluator, problem_file):
     rules = "[margins]\nvoltage_pu = 0.01\n[moves]\nvoltage_step = 0.005\nmax = 1"
-    found = schedule(evaluator.load(problem_file(more=rules)), LOADS, max_operations=2)
+    loads = {"time": [0, 1], "load_scale": [0.3, 1.5]}
+    found = schedule(evaluator.load(problem_file(more=rules)), loads, max_operations=1)
     targets = np.array([period.settings["voltage:1"] for period in found.periods])
     assert found.feasible and (targets <= 1.07 + 1e-9).all()
     assert targets / 0.005 == pytest.approx(np.rint(targets / 0.005))
@@ -133,6 +134,17 @@ def test_cases_take_the_problems_devices_and_may_lack_some(evaluator):
         schedule(problem, cases=["ieee30"])
 
 
+def test_raw_cases_whose_taps_are_printed_short_are_of_one_grid(evaluator, write):
+    text = (Path(__file__).parents[1] / "formats/data/remote_target.raw").read_text()
+    now = evaluator.load(write("now.raw", text.replace("1.0125,", "1.012,")))
+    later = text.replace("1.0125,", "0.988,").replace("-10.0, 1.01,", "-10.0, 1.03,")
+    found = schedule(now, cases=[write("h1.raw", later)], max_operations=0, save_cases="out")
+    (period,) = found.periods
+    assert period.feasible and period.settings["tap:3-2"] == 1.012
+    assert {a.id: a.before for a in period.actions} == {"voltage:1": 1.02, "voltage:2": 1.01}
+    assert evaluator.load("out/period_01.raw").present == pytest.approx([*period.settings.values()])
+
+
 def test_processes_and_a_cluster_give_the_same_schedule(evaluator, server_address, problem_file):
     def planned(**where):
         return schedule(problem, LOADS, max_operations=2, server=server_address, **where).periods
@@ -152,7 +164,7 @@ def test_processes_and_a_cluster_give_the_same_schedule(evaluator, server_addres
 def test_a_stopped_run_gives_a_verified_schedule(evaluator, problem_file, by_ctrl_c):
     def run(stage):
         def progress(now, done, _):
-            if (now, done) == (stage, 1):
+            if (now, done) == (stage, 1) and not stop.is_set():
                 stop.set()
                 if by_ctrl_c:
                     raise KeyboardInterrupt
@@ -162,7 +174,7 @@ def test_a_stopped_run_gives_a_verified_schedule(evaluator, problem_file, by_ctr
 
     problem = evaluator.load(problem_file())
     found = run("agreeing on the operations")
-    assert (found.ended, found.operations) == ("interrupted", 0)
-    assert found.loss_mwh == found.held_loss_mwh
+    assert (found.ended, found.feasible) == ("interrupted", True)
+    assert 0 < found.operations <= 2 and found.loss_mwh < found.held_loss_mwh
     with pytest.raises(KeyboardInterrupt if by_ctrl_c else OrpdError):
         run("voltages for the present positions")
