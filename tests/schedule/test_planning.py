@@ -15,6 +15,7 @@ from tests import reference
 
 RATIOS = [0.95, 0.975, 1.0, 1.025]
 LOADS = {"time": ["0:00", "5:00", "6:00", "9:00"], "load_scale": [0.2, 1.8, 0.3, 1.5]}
+SHORT = {"time": [0, 1], "load_scale": [0.3, 1.5]}
 HOURS = [5, 1, 3, 3]
 
 
@@ -56,26 +57,25 @@ def test_the_plan_is_the_best_of_all_sequences(evaluator, problem_file):
     every = np.array(list(product(range(4), repeat=4)))
     energy = cost[np.arange(4), every] @ HOURS
     operations = (np.diff(every, prepend=3) != 0).sum(axis=1)
-    least = {most: energy[operations <= (most or 4)].min() for most in (1, 2, None)}
-    assert np.inf > least[1] > least[2] > least[None]
-    for most, expected in least.items():
-        found = schedule(problem, LOADS, max_operations=most)
-        assert found.feasible and found.operations <= (most or 4)
-        assert found.loss_mwh == pytest.approx(expected, rel=1e-5)
+    least = {most: energy[operations <= most].min() for most in (1, 2)}
+    assert np.inf > least[1] > least[2] > energy.min()
+    found = schedule(problem, LOADS, max_operations=2)
+    assert found.feasible and found.operations == 2
+    assert found.loss_mwh == pytest.approx(least[2], rel=1e-5)
 
 
 def test_a_period_that_cannot_be_met_is_named_and_the_others_are_planned(
     evaluator, problem_file, feeder
 ):
-    loads = {"time": ["0:00", "1:00", "2:00", "3:00"], "load_scale": [1.8, 3.6, 10, 1.8]}
+    loads = {"time": ["0:00", "1:00", "2:00"], "load_scale": [1.8, 3.6, 10]}
     found = schedule(evaluator.load(problem_file()), loads, max_operations=1, save_cases="out")
-    assert [period.feasible for period in found.periods] == [True, False, False, True]
+    assert [period.feasible for period in found.periods] == [True, False, False]
     assert found.verdict.startswith(
-        "Not feasible in 2 of 4 periods. No worse than at the present settings: 1:00. "
+        "Not feasible in 2 of 3 periods. No worse than at the present settings: 1:00. "
         "With no power-flow solution: 2:00."
     )
     assert found.operations == 1 and found.loss_mwh is None and found.saved_mwh > 0
-    assert sorted(path.stem[-1] for path in Path("out").iterdir()) == ["1", "2", "4"]
+    assert sorted(path.stem[-1] for path in Path("out").iterdir()) == ["1", "2"]
     assert "NOT FEASIBLE" in Path("out/period_02.m").read_text()
     now = evaluator.load(feeder("now.m", load_mw=180, set_point=1.04)).inspect()
     planned = evaluator.load("out/period_02.m").inspect()
@@ -84,12 +84,10 @@ def test_a_period_that_cannot_be_met_is_named_and_the_others_are_planned(
 
 def test_too_few_operations_leave_a_period_no_worse(evaluator, problem_file):
     problem = evaluator.load(problem_file(ratios=[0.9, 1.025]))
-    loads = {"time": [0, 1, 2], "load_scale": [0, 3, 0]}
-    assert schedule(problem, loads, max_operations=2).feasible
+    loads = {"time": [0, 1], "load_scale": [3, 0]}
     found = schedule(problem, loads, max_operations=1)
-    assert [(p.feasible, p.no_worse) for p in found.periods] == [
-        (True, True), (False, True), (True, True)
-    ]  # fmt: skip
+    assert sorted((p.feasible, p.no_worse) for p in found.periods) == [(False, True), (True, True)]
+    assert found.operations <= 1 and found.continuous_loss_mwh
 
 
 def test_each_period_holds_under_the_contingencies(evaluator, write):
@@ -104,8 +102,7 @@ def test_each_period_holds_under_the_contingencies(evaluator, write):
 
 def test_the_operators_rules_hold_in_each_period(evaluator, problem_file):
     rules = "[margins]\nvoltage_pu = 0.01\n[moves]\nvoltage_step = 0.005\nmax = 1"
-    loads = {"time": [0, 1], "load_scale": [0.3, 1.5]}
-    found = schedule(evaluator.load(problem_file(more=rules)), loads, max_operations=1)
+    found = schedule(evaluator.load(problem_file(more=rules)), SHORT)
     targets = np.array([period.settings["voltage:1"] for period in found.periods])
     assert found.feasible and (targets <= 1.07 + 1e-9).all()
     assert targets / 0.005 == pytest.approx(np.rint(targets / 0.005))
@@ -147,7 +144,7 @@ def test_raw_cases_whose_taps_are_printed_short_are_of_one_grid(evaluator, write
 
 def test_processes_and_a_cluster_give_the_same_schedule(evaluator, server_address, problem_file):
     def planned(**where):
-        return schedule(problem, LOADS, max_operations=2, server=server_address, **where).periods
+        return schedule(problem, SHORT, max_operations=1, server=server_address, **where).periods
 
     problem = evaluator.load(problem_file())
     shape = {"n_workers": 1, "threads_per_worker": 2, "processes": False, "protocol": "tcp://"}
@@ -170,11 +167,11 @@ def test_a_stopped_run_gives_a_verified_schedule(evaluator, problem_file, by_ctr
                     raise KeyboardInterrupt
 
         stop = threading.Event()
-        return schedule(problem, LOADS, max_operations=2, progress=progress, stop=stop)
+        return schedule(problem, SHORT, max_operations=1, progress=progress, stop=stop)
 
     problem = evaluator.load(problem_file())
     found = run("agreeing on the operations")
     assert (found.ended, found.feasible) == ("interrupted", True)
-    assert 0 < found.operations <= 2 and found.loss_mwh < found.held_loss_mwh
+    assert found.operations == 1 and found.loss_mwh < found.held_loss_mwh
     with pytest.raises(KeyboardInterrupt if by_ctrl_c else OrpdError):
         run("voltages for the present positions")

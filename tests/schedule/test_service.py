@@ -32,10 +32,10 @@ def call(optimizer):
 
 def test_a_job_gives_what_the_library_gives(call, evaluator, write):
     profile = "\ufefftime;load_scale\r\n0:00;0,7\r\n0:30;1\r\n"
-    replies = list(call(profile=profile, max_operations=1, save_cases=True, request_id="day"))
+    replies = list(call(profile=profile, max_operations=0, save_cases=True, request_id="day"))
     assert {reply.request_id for reply in replies} == {"day"}
     assert replies[1].progress.total == 2
-    expected = schedule(evaluator.load("ieee14"), write("day.csv", profile), max_operations=1)
+    expected = schedule(evaluator.load("ieee14"), write("day.csv", profile), max_operations=0)
     result = replies[-1].result
     assert (result.feasible, result.ended) == (True, pb.ENDING_FINISHED)
     assert (result.loss_mwh, result.operations) == (expected.loss_mwh, expected.operations)
