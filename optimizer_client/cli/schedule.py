@@ -32,7 +32,7 @@ _WHAT, _WHERE, _FILES = "Periods and plan", "Where the periods run", "Files to w
 
 _Files = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[FILE...]", help="After `--cases`: one case file for each period."),
+    typer.Argument(metavar="FILE", help="After `--cases`: one case file for each period."),
 ]
 _Profile = Annotated[
     str | None, option(_WHAT, "--profile", "DAY.csv", "A row for each period: its time and loads.")
@@ -104,18 +104,10 @@ def schedule(
         day = day_of_profile(problem, rows) if rows else day_of_cases(problem, specs, minutes)
         saved = saving.prepare_folder(save_cases, day) if save_cases else []
         check_outputs([*(("--save-cases", path) for path in saved), *outputs], inputs)
+        where = jobs, cluster, vars(connection)
         with terminal.interruptible() as stop:
             with _progress_bar() as progress:
-                found = run.plan_day(
-                    day,
-                    max_operations,
-                    time_limit_s,
-                    progress,
-                    stop,
-                    jobs,
-                    cluster,
-                    vars(connection),
-                )
+                found = run.plan_day(day, max_operations, time_limit_s, progress, stop, *where)
             found = _write(day, found, save_cases, save_actions, report)
     return _conclude(found, as_json)
 

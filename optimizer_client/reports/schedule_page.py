@@ -27,6 +27,7 @@ def schedule_page(schedule: Schedule) -> str:
         lines=list(tables.summary_lines(schedule)),
         tiles=_tiles(schedule),
         violations=tables.violations_table(schedule),
+        unmet=[f"{p.time}: {p.verdict}" for p in schedule.periods if not p.feasible],
         periods=tables.periods_table(schedule),
         operations=tables.operations_table(schedule),
         targets=_targets(schedule),

@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba
 from optimizer_client.reports.svg import AMBER, BAND, BLUE, GREY, RED, inline, new_figure
 from optimizer_client.scheduling.record import PlannedDevice, Schedule
 
-_LABELLED_DEVICES = 90  # more are drawn as an image, without their names
+_LABELLED_DEVICES = 160  # more are drawn as an image, without their names
 _LABEL_CHARACTERS = 90  # that fit along the axis
 _LONGEST_LABEL = 26
 
@@ -22,15 +22,15 @@ def day_plot(schedule: Schedule) -> Markup:
 
     def line(axes: Axes, key: str, **style: Any) -> np.ndarray:
         values = np.array([getattr(period, key) for period in schedule.periods], float)
-        axes.plot(edges, values[[*range(len(values)), -1]], drawstyle="steps-post", **style)
-        return values[[*range(len(values)), -1]]
+        axes.plot(edges, np.append(values, values[-1]), drawstyle="steps-post", **style)
+        return values
 
     line(load, "load_mw", color=BLUE)
     line(loss, "present_loss_mw", color=GREY, label="at the present settings")
     line(loss, "continuous_loss_mw", color=AMBER, lw=3, alpha=0.5, label="no steps, no limit")
     line(loss, "loss_mw", color=BLUE, label="planned")
     low, high = (line(voltage, f"{end}_voltage_pu", color=BLUE) for end in ("min", "max"))
-    voltage.fill_between(edges, low, high, step="post", color=BAND)
+    voltage.fill_between(edges.repeat(2)[1:-1], low.repeat(2), high.repeat(2), color=BAND)
     for axes, label in ((load, "Load, MW"), (loss, "Loss, MW"), (voltage, "Bus voltages, pu")):
         axes.set_ylabel(label)
         axes.ticklabel_format(axis="y", useOffset=False)
@@ -49,7 +49,7 @@ def positions_plot(schedule: Schedule) -> Markup | None:
     if not devices:
         return None
     edges, few = _edges(schedule), len(devices) <= _LABELLED_DEVICES
-    figure = new_figure(height=0.8 + 0.26 * min(len(devices), _LABELLED_DEVICES))
+    figure = new_figure(height=0.8 + 0.26 * len(devices) if few else 8.0)
     axes = figure.add_subplot()
     shares = np.array([_shares(device, schedule) for device in devices])
     times = np.append(-edges[-1] / 30, edges)

@@ -6,16 +6,7 @@ from dataclasses import replace
 from optimizer_client.results.actions import DeviceSetting, Setting
 from optimizer_client.scheduling.record import Action
 
-_PAIRS = [
-    (f"{start}before{end}", f"{start}after{end}")
-    for start, end in (
-        ("", ""),
-        ("", "_kv"),
-        ("", "_position"),
-        ("remote_", "_pu"),
-        ("remote_", "_kv"),
-    )
-]
+_BEFORE = ("before", "before_kv", "before_position", "remote_before_pu", "remote_before_kv")
 
 
 def actions_by_period(
@@ -35,7 +26,7 @@ def _since(earlier: Setting | None, setting: Setting) -> Action:
     if earlier is None:
         return Action(**vars(setting) | changes)
     changes["devices"] = [_device_since(earlier, setting, k) for k in range(len(setting.devices))]
-    changes |= {before: getattr(earlier, after) for before, after in _PAIRS}
+    changes |= {key: getattr(earlier, key.replace("before", "after")) for key in _BEFORE}
     return Action(**vars(setting) | changes | {"moved": earlier.after != setting.after})
 
 

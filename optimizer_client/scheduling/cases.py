@@ -32,8 +32,6 @@ _SHARED = 0.8  # of their buses and branches, by two cases of one grid
 
 
 def day_of_cases(problem: Problem, cases: Sequence[ProblemSpec], minutes: float) -> Day:
-    if not cases:
-        raise InputError("cases: expected a case for each period, got none")
     if not (isinstance(minutes, Real) and 0 < minutes < math.inf):
         raise InputError(f"a case must last more than 0 minutes, got {minutes!r}")
     spec, warnings = for_least_loss(problem._spec)
@@ -48,7 +46,11 @@ def day_of_cases(problem: Problem, cases: Sequence[ProblemSpec], minutes: float)
         periods.append(Period(time, minutes / 60, own, own_format(loaded), present=present))
     if _sorted_as_text([case.name for case in cases]):
         warnings.append("the cases come in the order given, in which 10 stands before 2")
-    return new_day(problem, periods, [f"each case lasts {minutes:g} minutes"], warnings)
+    note = (
+        f"operations count from the positions in {problem.name}. The first period is "
+        f"{periods[0].time}, and each lasts {minutes:g} minutes"
+    )
+    return new_day(problem, periods, [note], warnings)
 
 
 def _fitted(

@@ -26,6 +26,7 @@ from optimizer_client.scheduling.profiles.sheet import sheet_of_columns, sheet_o
 from optimizer_client.scheduling.record import Schedule
 from optimizer_client.scheduling.summary import summarised
 from optimizer_client.search.bookkeeping import SearchStopped
+from optimizer_client.studies.plan import listed
 
 ProfileLike = str | os.PathLike[str] | Mapping[str, Iterable[Any]]
 
@@ -59,17 +60,14 @@ def schedule(
         raise InputError(f"expected a problem from Evaluator.load, got {type(problem).__name__}")
     if (profile is None) == (cases is None):
         raise InputError("give either a profile or cases")
-    if profile is not None:
-        specs, day = [], day_of_profile(problem, open_profile(profile))
-    else:
-        several = isinstance(cases, Iterable) and not isinstance(cases, str | Mapping)
-        specs = [read_problem(case) for case in (cases if several else [cases])]  # type: ignore
-        day = day_of_cases(problem, specs, case_minutes)
+    check_options(max_operations, time_limit_s, jobs)
+    specs = [] if cases is None else [read_problem(case) for case in listed("cases", cases)]
+    rows = None if profile is None else open_profile(profile)
+    day = day_of_profile(problem, rows) if rows else day_of_cases(problem, specs, case_minutes)
     if save_cases is not None:
         inputs = [spec.case for spec in (problem._spec, *specs) if isinstance(spec, LocatedSpec)]
         _check_not_inputs(saving.prepare_folder(Path(save_cases), day), inputs)
-    workers = {"jobs": jobs, "cluster": cluster, "connection": connection}
-    found = plan_day(day, max_operations, time_limit_s, progress, stop, **workers)  # type: ignore[arg-type]
+    found = plan_day(day, max_operations, time_limit_s, progress, stop, jobs, cluster, connection)
     if save_cases is None or found.error:
         return found
     warnings = saving.save_cases(Path(save_cases), day, found)
@@ -97,7 +95,7 @@ def plan_day(
     cluster: str | None = None,
     connection: Mapping[str, Any] | None = None,
 ) -> Schedule:
-    check_options(most, time_limit_s, jobs)
+    """The options are those of `schedule`, and have been checked."""
     started, stop = time.monotonic(), stop or threading.Event()
     with hired(min(jobs, len(day.periods)), cluster, connection or {}) as submit:
         crew = Crew(Evaluator(day.problem._pool), submit, progress or (lambda *_: None))
