@@ -97,7 +97,7 @@ class Result(Dispatch):
         if self.feasible:
             return super()._outcome()
         within = "" if self.max_moves is None else f" within {counted(self.max_moves, 'move')}"
-        proof = "none exists, as the cone relaxation proves"
+        proof = "none exists, as a convex relaxation proves"
         found = proof if self.proved_infeasible else f"none found{within}"
         if not self.after.converged:
             return f"No feasible dispatch: {found}. No power flow converged."

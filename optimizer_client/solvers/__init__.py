@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -25,10 +26,11 @@ SOLVERS = {
 
 @dataclass(frozen=True)
 class Bound:
-    """What the cone relaxation proves."""
+    """What a convex relaxation proves."""
 
     loss_mw: float | None  # no feasible dispatch loses less; None if nothing was proved
     infeasible: bool  # no feasible dispatch exists
+    note: str = ""  # why `loss_mw` is weaker than it could be
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,25 @@ def put_on_steps(search: Search, settings: np.ndarray, was_feasible: bool) -> No
 
 
 def lower_bound(
-    problem: Problem, seconds_left: float, *, stop: threading.Event | None = None
+    problem: Problem,
+    seconds_left: float,
+    *,
+    stop: threading.Event | None = None,
+    for_loss: bool = True,
 ) -> Bound:
-    """A proven lower bound on the loss of every feasible dispatch."""
-    stopped = _watch(seconds_left, stop)
-    from optimizer_client.solvers.proof.bound import cone_bound
+    """A proven lower bound on the loss of every feasible dispatch.
 
-    return Bound(None, False) if stopped() else Bound(*cone_bound(problem, stopped))
+    Without `for_loss`, only a proof that there is none is sought, which is quicker.
+    """
+    deadline, stopped = time.monotonic() + seconds_left, _watch(seconds_left, stop)
+    from optimizer_client.solvers.proof.bound import Proof
+
+    if stopped():
+        return Bound(None, False)
+    least, note = Proof(problem, stopped, for_loss=for_loss).best(deadline)
+    if for_loss and math.isfinite(least):
+        return Bound(least, False, note)
+    return Bound(None, least == math.inf)
 
 
 def reactive_support(

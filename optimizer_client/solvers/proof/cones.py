@@ -6,6 +6,7 @@ unfinished, Clarabel's z is. With q = 0, a bound above 0 proves that there is no
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import clarabel
@@ -15,27 +16,48 @@ from scipy import sparse
 
 from optimizer_client.solvers.interrupts import deferred_interrupt
 from optimizer_client.solvers.intervals import Interval
+from optimizer_client.solvers.proof.duality import (
+    Cone,
+    Nonnegative,
+    SecondOrder,
+    Semidefinite,
+    Zero,
+    certified,
+)
 
 Matrix: TypeAlias = sparse.csr_array
-_ROUNDING = 1e-14  # of the sum of the terms' sizes: more than floating point can lose on them
+_REGULARISATION = 1e-5  # with much less, a semidefinite solve breaks down with a large residual
+_LARGEST_DUAL = 1e100  # beyond it, as for NaN, an entry counts as 0, so that no square overflows
+
+
+@dataclass(frozen=True)
+class Minimum:
+    proved: float  # q·x is never below it: +inf if there is no x, -inf if nothing is known
+    stopped: bool = False  # the solver was cut short
 
 
 class ConeProgram:
     def __init__(self, bounds: Sequence[Interval]) -> None:
-        """`variables` has a matrix for each of `bounds`, whose rows pick those variables."""
-        self._low = np.concatenate([part.low for part in bounds])
-        self._high = np.concatenate([part.high for part in bounds])
-        every = sparse.eye_array(len(self._low), format="csr")
+        """`variables` has a matrix for each of `bounds`, whose rows pick those variables.
+
+        The bounds are no constraints: they must follow from those, or be known to hold.
+        """
+        self._bounds = Interval(
+            np.concatenate([part.low for part in bounds]),
+            np.concatenate([part.high for part in bounds]),
+        )
+        every = sparse.eye_array(len(self._bounds.low), format="csr")
         ends = np.cumsum([len(part.low) for part in bounds])
         self.variables = [every[a:b] for a, b in zip([0, *ends], ends, strict=False)]
-        self._blocks: list[tuple[Matrix, np.ndarray, int]] = []  # A, b, and each cone's size
-        self.at_most(self.variables[0], bounds[0].high)
-        self.at_most(-self.variables[0], -bounds[0].low)
+        self._blocks: list[tuple[Matrix, np.ndarray, Cone]] = []  # A, b, and the kind of cone
+
+    def vanish(self, rows: Matrix) -> None:
+        self._add(rows, np.zeros(rows.shape[0]), Zero())
 
     def at_most(self, rows: Matrix, limit: np.ndarray | float) -> None:
         limit = np.broadcast_to(limit, rows.shape[0])
         finite = np.flatnonzero(np.isfinite(limit))
-        self._blocks.append((rows[finite], limit[finite], 1))
+        self._add(rows[finite], limit[finite], Nonnegative())
 
     def within_norm(
         self, parts: Sequence[Matrix], rows: Matrix, plus: ArrayLike, last_plus: ArrayLike = 0.0
@@ -49,53 +71,63 @@ class ConeProgram:
         constants[:, 0], constants[:, -1] = plus, last_plus
         interleaved = np.arange(size * count).reshape(size, count).T.ravel()
         stacked = sparse.vstack([rows, *parts], format="csr")
-        self._blocks.append((-stacked[interleaved], constants.ravel(), size))
+        self._add(-stacked[interleaved], constants.ravel(), SecondOrder(size))
 
-    def prove_minimum(self, q: np.ndarray, stopped: Callable[[], bool]) -> float:
-        """A number that q·x is never below: +inf if there is no x, -inf if nothing is known."""
-        if (self._low > self._high).any():
-            return np.inf
+    def semidefinite(self, entries: Matrix, order: int) -> None:
+        """Symmetric matrices, one after the other, each by the entries of its `triangle`."""
+        cone = Semidefinite(order)
+        scale = np.tile(cone.scale, entries.shape[0] // len(cone.scale))
+        self._add(times(-scale, entries), np.zeros(len(scale)), cone)
+
+    def prove_minimum(self, q: np.ndarray, stopped: Callable[[], bool]) -> Minimum:
+        if (self._bounds.low > self._bounds.high).any():
+            return Minimum(np.inf)
         a = sparse.vstack([block[0] for block in self._blocks], format="csc")
+        a.eliminate_zeros()
         b = np.concatenate([block[1] for block in self._blocks])
-        z, finished = self._solve(q, a, b, stopped)
-        z = self._into_cones(z)
-        if self._certified(0 * q, a, b, z) > 0:
-            return np.inf
-        return self._certified(q, a, b, z) if finished else -np.inf
+        z, cut_short = self._solve(q, a, b, stopped)
+        z = self._into_dual_cones(z)
+        if certified(0 * q, a, b, z, self._bounds) > 0:
+            return Minimum(np.inf)
+        return Minimum(certified(q, a, b, z, self._bounds), cut_short)
+
+    def _add(self, a: Matrix, b: np.ndarray, cone: Cone) -> None:
+        if len(b):
+            self._blocks.append((a, b, cone))
 
     def _solve(
         self, q: np.ndarray, a: sparse.csc_array, b: np.ndarray, stopped: Callable[[], bool]
     ) -> tuple[np.ndarray, bool]:
-        cones = []
-        for _, constants, size in self._blocks:
-            if size == 1:
-                cones.append(clarabel.NonnegativeConeT(len(constants)))
-            else:
-                cones += [clarabel.SecondOrderConeT(size)] * (len(constants) // size)
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+        cones = [one for _, rows, cone in self._blocks for one in cone.for_clarabel(len(rows))]
         no_quadratic = sparse.csc_array((len(q), len(q)))
         with deferred_interrupt() as pressed:
-            solver = clarabel.DefaultSolver(no_quadratic, q, a, b, cones, settings)
+            solver = clarabel.DefaultSolver(no_quadratic, q, a, b, cones, self._settings())
             solver.set_termination_callback(lambda _: pressed.is_set() or stopped())
-            solution = solver.solve()
-        return np.array(solution.z), solution.status != clarabel.SolverStatus.CallbackTerminated
+            try:
+                solution = solver.solve()
+            except BaseException as error:  # Rust's panic where LAPACK fails; it has no import
+                if type(error).__name__ != "PanicException":
+                    raise
+                return np.zeros(len(b)), False
+        return np.array(solution.z), solution.status == clarabel.SolverStatus.CallbackTerminated
 
-    def _into_cones(self, z: np.ndarray) -> np.ndarray:
-        """Both kinds of cone are their own duals; a single row is a cone with no tail."""
-        z, first = np.nan_to_num(z, posinf=0.0, neginf=0.0), 0
-        for _, constants, size in self._blocks:
-            cones = z[first : first + len(constants)].reshape(-1, size)
-            tail = np.linalg.norm(cones[:, 1:], axis=1)
-            cones[:, 0] = np.maximum(cones[:, 0], tail * (1 + _ROUNDING))
-            first += len(constants)
-        return z
+    def _settings(self) -> clarabel.DefaultSettings:
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+        settings.chordal_decomposition_enable = False
+        if any(isinstance(cone, Semidefinite) for *_, cone in self._blocks):
+            settings.direct_solve_method = "faer"  # supernodal, for the cliques' dense blocks
+            settings.static_regularization_constant = _REGULARISATION
+        return settings
 
-    def _certified(self, q: np.ndarray, a: sparse.csc_array, b: np.ndarray, z: np.ndarray) -> float:
-        with np.errstate(invalid="ignore", over="ignore"):
-            residual = q + a.T @ z
-            least = np.minimum(residual * self._low, residual * self._high).sum() - b @ z
-            largest = np.maximum(np.abs(self._low), np.abs(self._high))
-            sizes = (np.abs(q) + abs(a).T @ np.abs(z)) @ largest + np.abs(b) @ np.abs(z)
-            bound = least - _ROUNDING * sizes
-        return float(bound) if np.isfinite(bound) else -np.inf
+    def _into_dual_cones(self, z: np.ndarray) -> np.ndarray:
+        z = np.where(np.abs(z) < _LARGEST_DUAL, z, 0.0)
+        parts = np.split(z, np.cumsum([len(b) for _, b, _ in self._blocks])[:-1])
+        return np.concatenate(
+            [cone.into_dual(part) for (*_, cone), part in zip(self._blocks, parts, strict=True)]
+        )
+
+
+def times(factors: np.ndarray, rows: Matrix) -> Matrix:
+    """Each row times its factor."""
+    return sparse.csr_array(rows.multiply(factors[:, None]))
