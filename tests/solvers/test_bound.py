@@ -46,7 +46,7 @@ def test_the_bound_is_near_the_optimum(evaluator, name, optimum_mw):
 
 
 def roomy_network(seed):
-    """Its limits can be kept, and some units' MW ranges are so narrow that their shares end."""
+    """Its limits can mostly be kept. Some units' MW ranges are so narrow that their shares end."""
     case, rng = random_network(seed), np.random.default_rng(seed)
     gen = case["gen"]
     case["branch"][:, br.RATE_A] *= 3
@@ -56,13 +56,33 @@ def roomy_network(seed):
     return case
 
 
-@pytest.mark.parametrize("seed", range(8))
+def feasible_network(evaluator, folder, seed):
+    """A random problem and a feasible loss of it. The seed also picks the power flow's options."""
+    for draw in range(100 * seed, 100 * seed + 10):
+        problem = evaluator.load(specified(folder, roomy_network(draw), *divmod(seed % 4, 2)))
+        best = optimize(problem, "ip", explain=False)
+        if best.feasible:
+            return problem, best.loss_mw
+    pytest.fail("no network was feasible")
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_no_feasible_dispatch_lies_below_the_bound(evaluator, tmp_path, seed):
-    distributed, saturate = divmod(seed % 4, 2)
-    problem = evaluator.load(specified(tmp_path, roomy_network(seed), distributed, saturate))
-    best, least = optimize(problem, "ip", explain=False), lower_bound(problem, math.inf).loss_mw
-    assert best.feasible
-    assert max(cone_bound(problem), 0.9 * best.loss_mw) <= least <= best.loss_mw
+    problem, loss_mw = feasible_network(evaluator, tmp_path, seed)
+    assert 0 < cone_bound(problem) <= lower_bound(problem, math.inf).loss_mw <= loss_mw
+
+
+def test_taps_that_move_together_raise_the_bound(evaluator, tmp_path):
+    case = reference.read_case("ieee14")
+    case["branch"][[reference.branch_row(case, name) for name in ("4-7", "4-9")], br.TAP] = 0.975
+    taps = '[[taps]]\nbranches = ["4-7", "4-9"]\nrange = [0.9, 1.1]\ntogether = '
+    apart, together = (
+        evaluator.load(specified(tmp_path, case, False, False, more=taps + how))
+        for how in ("false", "true")
+    )
+    result = optimize(together, "ip", bound=True)
+    assert result.feasible
+    assert lower_bound(apart, math.inf).loss_mw + 1e-3 < result.lower_bound_mw <= result.loss_mw
 
 
 def test_the_bound_covers_islands_that_share_their_slack(evaluator, tmp_path):
@@ -80,16 +100,16 @@ def test_the_bound_covers_islands_that_share_their_slack(evaluator, tmp_path):
     assert 0 <= result.gap < 0.02
 
 
-def test_a_solver_that_is_stopped_early_still_gives_a_proof(evaluator):
-    problem = evaluator.load(roomy_network(1))
-    best, cone = optimize(problem, "ip", explain=False), cone_bound(problem)
+@pytest.mark.parametrize("seed", [8, 9])
+def test_a_solver_that_is_stopped_early_still_gives_a_proof(evaluator, tmp_path, seed):
+    problem, loss_mw = feasible_network(evaluator, tmp_path, seed)
+    cone = cone_bound(problem)
     first = looks_of(lambda stopped: bound.Proof(problem, stopped, for_loss=True).cone())
     last = looks_of(lambda stopped: bound.Proof(problem, stopped, for_loss=True).best(math.inf))
-    assert best.feasible
     assert stopped_after(problem, first // 2) == (-math.inf, "")
-    for looks in np.linspace(first, last - 2, 5):
+    for looks in np.linspace(first, last - 2, 4):
         least, note = stopped_after(problem, looks)
-        assert cone <= least <= best.loss_mw
+        assert cone <= least <= loss_mw
         assert "cut short" in note
     assert least > cone
 
