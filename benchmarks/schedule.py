@@ -21,7 +21,7 @@ DAY = Path(__file__).parents[1] / "examples" / "day.csv"
 RUNS = {  # the periods of the day, and the most operations of a device
     "case118": [(24, 0), (24, 2), (24, None), (240, 2)],
     "case300": [(24, 0), (24, 2), (24, None)],
-    "case_ACTIVSg500": [(24, 0), (24, 2), (24, None)],
+    "case_ACTIVSg500": [(24, 0), (24, 2)],
     "case_ACTIVSg2000": [(24, 2)],
 }
 
