@@ -31,7 +31,7 @@ from optimizer_client.evaluation.scenario import (
 )
 from optimizer_client.inputs.spec import ProblemSpec
 from orpd.network.controls import Control, ControlRange, Positions
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.problem import BASE_CASE, FEASIBLE_PU
 from orpd.transport import packing
 from orpd.transport.controls import read_control
 from orpd.transport.conventions import CASE_FORMATS
@@ -291,6 +291,14 @@ class Problem:
         if indices := list(range(self._security_count) if outages is None else outages):
             replies += self._screens(asked, indices)
         return {limit: pu for limit, pu in listed_limits(replies, self.name) if pu > -margin}
+
+    def _overloaded_by_mw(self, state: Inspection) -> set[Limit]:
+        """The ratings that would be broken with no MVAr in the branch at all."""
+        branches = {branch.id: k for k, branch in enumerate(state.branches)}
+        names = self.contingencies or [outage.id for outage in self.outages]
+        flows = {None: BASE_CASE} | {name: k for k, name in enumerate(names)}
+        found = (broken for broken in state.violations if broken.by_mw and broken.outage in flows)
+        return {Limit(flows[v.outage], "branch-flow", branches[v.element]) for v in found}
 
     def _allowing(self, allowed: Mapping[Limit, float]) -> "Problem":
         """The problem in which each of these limits may be exceeded by so much, in place of any

@@ -29,12 +29,12 @@ class Planner:
         self._stepped = ruled.with_voltage_steps(self._within, self.rules, self._margins)
         self._rounds_later = self.rules.has_steps and method.is_solver
 
-    def limits(self) -> Concessions:
+    def limits(self, before: Inspection | None = None) -> Concessions:
         """Those with which a search begins."""
         problem = self._stepped
         if self._rounds_later:
             problem = ruled.without_steps(self._stepped, self._within)
-        return Concessions(problem, self._margins)
+        return Concessions(problem, self._margins, before)
 
     def run(self, search: Search, before: Inspection) -> None:
         """However it ends, `search.best` keeps the rules, unless the evaluator is lost."""

@@ -88,9 +88,9 @@ def optimize(
         int(seed),
     )
     method.min_gain += spec.rules.gain_per_move * abs(
-        np.nan_to_num(run.present_value(goal), posinf=0)
+        np.nan_to_num(goal.value(run.before), posinf=0)
     )
-    limits = planner.limits()
+    limits = planner.limits(run.before)
     search = Search(
         problem,
         goal,
@@ -118,6 +118,11 @@ def _check(problem: Problem, *, time_limit_s: float | None, **counts: int | None
         raise InputError(f"the time limit must be above 0 seconds, got {time_limit_s!r}")
 
 
+def _may_lack_mvar(state: Inspection) -> bool:
+    """In the base case or under an outage."""
+    return not state.converged or any(not (v.by_mw or v.contingency) for v in state.violations)
+
+
 @dataclass
 class _Run:
     problem: Problem
@@ -139,17 +144,14 @@ class _Run:
     def __post_init__(self) -> None:
         self._started = time.monotonic()
         self._base_case_s = math.inf
-        self._before = self.problem.inspect(modes=0, progress=self._report_first_check)
+        self.before = self.problem.inspect(modes=0, progress=self._report_first_check)
         whole_s = time.monotonic() - self._started
         self._base_case_s = min(self._base_case_s, whole_s)
         self._contingencies_s = whole_s - self._base_case_s
 
-    def present_value(self, objective: Objective) -> float:
-        return float(objective.value(self._before))
-
     def seconds_to_search(self) -> float:
         """What is left of the limit, less the time that the steps after the search will need."""
-        advises = self.explain and (not self._before.feasible or self.problem.contingencies)
+        advises = self.explain and (not self.before.feasible or self.problem.contingencies)
         share = _BOUND_SHARE if self.wants_bound else _ADVICE_SHARE if advises else 0.0
         left = self._seconds_left()
         searching = max(left * (1 - share) - _MODES_COST * self._base_case_s, left / 3)
@@ -168,12 +170,12 @@ class _Run:
         settings, after = self._answer(method, search)
         steps = self._order(search, settings, after)
         self._advise(method, search, settings, after)
-        if not self._before.converged:
+        if not self.before.converged:
             search.warnings.append("the power flow does not converge at the present settings")
         return Result._of(
             self.problem,
             settings,
-            self._before,
+            self.before,
             after,
             search.warnings,
             algorithm=method.name,
@@ -197,7 +199,7 @@ class _Run:
 
     def _search(self, method: Method, search: Search) -> None:
         try:
-            self.planner.run(search, self._before)
+            self.planner.run(search, self.before)
             search.check()  # a solver may return quietly when it is stopped
         except SearchStopped:
             self.ended = "interrupted" if self.stop.is_set() else "time-limit"
@@ -212,7 +214,7 @@ class _Run:
         """The settings to give, and the evaluator's account of them."""
         best, front = search.best, method.front
         if best is None:
-            return self.problem.present.copy(), self._before
+            return self.problem.present.copy(), self.before
         if not self.error:
             try:
                 settings = (
@@ -233,7 +235,7 @@ class _Run:
 
     def _choose(self, search: Search, best: Best) -> np.ndarray:
         """The best dispatch as it will be printed; or the present one, if that is to stay."""
-        if self.planner.prefers_present(search, self._before):
+        if self.planner.prefers_present(search, self.before):
             self.no_worse = True
             return self.problem.present.copy()
         self.no_worse = best.feasible
@@ -254,7 +256,7 @@ class _Run:
         try:
             search.report("ordering the actions")
             return switching_order(
-                self.problem, settings, self._before, lambda: not self._may_go_on()
+                self.problem, settings, self.before, lambda: not self._may_go_on()
             )
         except KeyboardInterrupt:
             self.ended = "interrupted"
@@ -265,7 +267,7 @@ class _Run:
     def _check_answer(self, search: Search, settings: np.ndarray) -> Inspection:
         hurried = self.stop.is_set() or self._seconds_left() < self._contingencies_s
         if self.problem.contingencies and hurried and not search.moved(settings).any():
-            return self._before
+            return self.before
         return self.problem.inspect(
             settings,
             modes=self._modes(search),
@@ -295,7 +297,7 @@ class _Run:
         try:
             if self.explain and self.problem.contingencies and after.buses:
                 self._explain_security(method, search, settings, after)
-            if needed and self._may_go_on():
+            if needed and _may_lack_mvar(after) and self._may_go_on():
                 search.report("looking for where MVAr would help")
                 seconds = min(self._seconds_left() / 2, _ADVICE_S)
                 self.support = reactive_support(
@@ -340,7 +342,7 @@ class _Run:
             )
             with suppress(SearchStopped):
                 plain.evaluate(settings)  # so that its answer is never the worse one
-                planner.run(plain, self._before)
+                planner.run(plain, self.before)
                 plain.check()
                 assert plain.best
                 self.loss_without_contingencies_mw = plain.best.figures["loss_mw"]

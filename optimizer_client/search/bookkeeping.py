@@ -186,20 +186,6 @@ class Search:
         finally:
             self._time_limit_s = limit
 
-    def concede(
-        self, settings: np.ndarray, share: float | None, outages: Sequence[int] | None = None
-    ) -> bool:
-        """As `Concessions.concede`; with no share, all that is broken at present."""
-        with self.stoppable():
-            if share is None:
-                return self.limits.concede_all()
-            return self.limits.concede(settings, share, outages)
-
-    def judge_again(self) -> None:
-        """After a concession: the present settings and the best so far may now meet all limits."""
-        best = [self.best.settings] if self.best and self.moved(self.best.settings).any() else []
-        self.evaluate(np.array([self.problem.present, *best]))
-
     def beside(self, limits: Concessions, objective: Objective, share: float) -> "Search":
         """A search of its own, which stops with this one or after a share of its time."""
         seconds = self.seconds_left * share

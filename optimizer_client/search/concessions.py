@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from optimizer_client.errors import NoSolutionError
+from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.evaluation.ranges import narrowed
@@ -21,9 +22,14 @@ _SPARE_PU = 0.01  # for a limit after a contingency that has no solution at pres
 class Concessions:
     """`problem` is the given one with all that has been conceded so far."""
 
-    def __init__(self, problem: Problem, margins_pu: np.ndarray | None = None) -> None:
-        """`margins_pu` has one entry per bus."""
-        self.given = problem
+    def __init__(
+        self,
+        problem: Problem,
+        margins_pu: np.ndarray | None = None,
+        before: Inspection | None = None,
+    ) -> None:
+        """`margins_pu` has one entry per bus. `before` is of the present settings."""
+        self.given, self._before = problem, before
         margins = () if margins_pu is None else margins_pu.tolist()
         self._margins = {
             Limit(BASE_CASE, side, node): -margin
@@ -60,19 +66,17 @@ class Concessions:
         return all(self._allowed.get(key, 0.0) >= pu for key, pu in broken)
 
     def concede(
-        self, settings: np.ndarray, share: float, outages: Sequence[int] | None = None
+        self, settings: np.ndarray, share: float = 0.0, outages: Sequence[int] | None = None
     ) -> bool:
         """Give up limits that `settings`, the best attempt at them, still break. False if none.
 
-        A limit that cannot be met drags others with it. So those that the MW decide go first, and
-        of a kind only those whose excess is at least `share` of the largest.
+        A limit that cannot be met drags others with it. So the branches that are overloaded by
+        their MW go first, then the other limits that the MW decide, and of a kind only those whose
+        excess is at least `share` of the largest.
         """
-        if not self.at_present:
-            return False
-        try:
-            left = self.problem._broken(settings, outages)
-        except NoSolutionError:
-            return False
+        left = self._left(settings, outages) if self.at_present else {}
+        if left and self._allow(self._mw_overloads()):
+            return True
         levels = {key: self._level(key, pu) for key, pu in left.items()}
         open_ = {key: left[key] for key in self._above(levels)}
         if left and not open_:  # limits that held were traded for some that are only just met
@@ -80,9 +84,21 @@ class Concessions:
             return self._allow({key: self._level(key, np.inf) for key in near if self._was(key)})
         if share:
             open_ = _worst(open_, share)
-        rated = {key[1:] for key in open_ if key[:2] == (BASE_CASE, "branch-flow")}
-        everywhere = {key: pu for key, pu in self.at_present.items() if key[1:] in rated}
-        return self._allow({key: levels[key] for key in open_} | everywhere)
+        return self._allow({key: levels[key] for key in open_} | self._repeated(open_))
+
+    def concede_mw_overloads(
+        self, settings: np.ndarray, outages: Sequence[int] | None = None
+    ) -> bool:
+        """Give up all of them, if `settings` still break one.
+
+        Taps and voltages can push MW onto other paths, but only by a great loss.
+        """
+        levels = self._mw_overloads()
+        return (
+            bool(levels)
+            and bool(levels.keys() & self._left(settings, outages))
+            and self._allow(levels)
+        )
 
     def concede_all(self) -> bool:
         """The present settings then meet every limit."""
@@ -90,13 +106,32 @@ class Concessions:
 
     def carried_to(self, problem: Problem) -> "Concessions":
         """For the same problem with other ranges, or without its contingencies."""
-        other = Concessions(problem)
+        other = Concessions(problem, None, self._before)
         other._margins = self._margins
         kept = (k for k in self._allowed if k.contingency == BASE_CASE or problem._security_count)
         other._adopt({key: self._allowed[key] for key in kept})
         if "at_present" in vars(self) and problem._security_count == self.given._security_count:
             other.at_present = self.at_present
         return other
+
+    def _left(self, settings: np.ndarray, outages: Sequence[int] | None) -> dict[Limit, float]:
+        try:
+            return self.problem._broken(settings, outages)
+        except NoSolutionError:
+            return {}
+
+    def _mw_overloads(self) -> dict[Limit, float]:
+        """With their present excess."""
+        self._before = self._before or self.given.inspect(modes=0)
+        found = sorted(self.given._overloaded_by_mw(self._before))
+        present = (found and self.at_present) or {}
+        return {key: present[key] for key in found if key in present} | self._repeated(found)
+
+    def _repeated(self, limits: Iterable[Limit]) -> dict[Limit, float]:
+        """An overload of the base case is there after most contingencies too."""
+        rated = {key[1:] for key in limits if key[:2] == (BASE_CASE, "branch-flow")}
+        present = (rated and self.at_present) or {}
+        return {key: pu for key, pu in present.items() if key[1:] in rated}
 
     def _was(self, key: Limit) -> bool:
         return key in (self.at_present or ())

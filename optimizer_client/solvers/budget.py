@@ -1,12 +1,13 @@
 """Evaluations for a solver: ranked, in slices, and with the work counted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from optimizer_client.evaluation.batch import Batch
 from optimizer_client.evaluation.limits import Limit
 from optimizer_client.search.bookkeeping import Best, Search
+from optimizer_client.search.concessions import Concessions
 from optimizer_client.search.ranking import Scores, broken_pu
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
@@ -19,6 +20,7 @@ class BudgetedEvaluator:
         self.buses = len(search.problem.bus_ids)
         self.watched: list[int] = []  # the outages that have been seen to bind
         self.work = 0.0
+        self.wasted = 0.0  # the part of it that went into limits that were then conceded
         self._take_problem()
 
     def _take_problem(self) -> None:
@@ -33,17 +35,19 @@ class BudgetedEvaluator:
         if problem._power_flow.saturate:
             self.off_position = self.misplaced
 
-    def concede(
-        self, settings: np.ndarray, share: float | None, outages: Sequence[int] | None = None
-    ) -> bool:
-        """As `Search.concede`."""
-        if not self.search.concede(settings, share, outages):
-            return False
-        self._take_problem()
-        if outages is None:
-            self.work += self.work_of(3)
-            self.search.judge_again()
-        return True
+    def concede(self, step: Callable[[Concessions], bool]) -> bool:
+        """True if `step` gave up some limit."""
+        with self.search.stoppable():
+            conceded = step(self.search.limits)
+        if conceded:
+            self.wasted = self.work
+            self._take_problem()
+        return conceded
+
+    def judge_again(self) -> None:
+        """After a concession: the present settings and the best so far may now meet all limits."""
+        best = [self.best] if self.search.moved(self.best).any() else []
+        self.evaluate(np.array([self.problem.present, *best]))
 
     @property
     def best(self) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from optimizer_client.evaluation.batch import Batch
 from optimizer_client.search.bookkeeping import Search
+from optimizer_client.search.concessions import Concessions
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.stages.bundle import BundleOpf
@@ -55,8 +56,9 @@ def concede_unmet(search: Search) -> None:
 def _until_met(evaluator: BudgetedEvaluator, attempt: Callable[[], None]) -> None:
     """What an attempt leaves broken is conceded for the next; at last, all that is broken now."""
     attempt()
-    for share in (0.0, None):
-        if not evaluator.feasible and evaluator.concede(evaluator.best, share):
+    for step in (lambda limits: limits.concede(evaluator.best), Concessions.concede_all):
+        if not evaluator.feasible and evaluator.concede(step):
+            evaluator.judge_again()
             attempt()
 
 
@@ -111,6 +113,10 @@ def _from_start(opf: ContinuousOpf, start: np.ndarray) -> bool:
     """Keep the earlier positions, and exchange a few. False if that meets not all limits."""
     evaluator = opf.evaluator
     evaluator.search.report("voltages on the earlier positions", 0.0)
+    if not evaluator.feasible and opf.concede(
+        None, lambda limits: limits.concede_mw_overloads(start)
+    ):
+        evaluator.judge_again()
     positions = evaluator.problem.snap(start)
     point = opf.solve(evaluator.box.held(evaluator.positions.stepped, positions), rough=True)
     if point.score.violation_pu or point.solution.failed:
@@ -126,7 +132,7 @@ def _any_moves(opf: ContinuousOpf) -> None:
     optimum = _continuous_optimum(opf)
     search.report("rounding", 0.1)
     rounded = round_at_once(opf, optimum)
-    baseline = spent = evaluator.work
+    baseline = spent = evaluator.work - evaluator.wasted
     if evaluator.problem.contingencies:  # so that a long list does not multiply every budget
         baseline = min(spent, tuning.SECURE_BASELINE * opf.first_work)
         if evaluator.feasible and spent > tuning.MOST_SECURE_BASELINES * baseline:
@@ -141,7 +147,12 @@ def _any_moves(opf: ContinuousOpf) -> None:
     if point is not optimum:
         search.report("exchanging positions", 0.5)
         starts = (point, opf.solve(rounded.box, rounded, rough=True))
-        extra = spent - baseline + tuning.BUNDLE_EXTRA_WORK * bool(search.objective.outputs)
+        extra = (
+            evaluator.wasted
+            + spent
+            - baseline
+            + tuning.BUNDLE_EXTRA_WORK * bool(search.objective.outputs)
+        )
         left = tuning.AUTO_BASELINES * baseline + extra - evaluator.work
         point = exchange(opf, _best_of(starts), left)
         if point.score.violation_pu > optimum.score.violation_pu == 0:
@@ -156,7 +167,7 @@ def _few_moves(opf: ContinuousOpf, most: int) -> None:
     move_greedily(evaluator, most, tuning.SUBSET_WORK / 10)
     before = evaluator.work
     full = _continuous_optimum(opf)
-    baseline = evaluator.work - before
+    baseline = evaluator.work - max(before, evaluator.wasted)
     if search.max_moves is None:
         round_at_once(opf, full)
     search.report("choosing the moves", 0.2)

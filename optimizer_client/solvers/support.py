@@ -26,7 +26,7 @@ def least_support(
     outages = _worst_outages(
         problem, settings, max(tuning.SUPPORT_MODEL_BUSES // network.grid.size, 1)
     )
-    hopeless = _overloaded_by_mw(problem, state)
+    hopeless = dict.fromkeys(problem._overloaded_by_mw(state), np.inf)  # no MVAr cure these
     added = _solve(network, settings, outages, hopeless, stopped)
     if added is None and outages and not stopped():
         added = _solve(network, settings, [], hopeless, stopped)
@@ -46,17 +46,6 @@ def _worst_outages(problem: Problem, settings: np.ndarray, most: int) -> list[in
     violation = np.nan_to_num(batch.each_outage_violation_pu[0], posinf=0.0)
     order = np.argsort(-violation, kind="stable")
     return [int(k) for k in order if not problem.outages[k].splits_network][:most]
-
-
-def _overloaded_by_mw(problem: Problem, state: Inspection) -> dict[Limit, float]:
-    """The ratings that would be broken with no MVAr in the branch at all. They get no support."""
-    branches = {branch.id: k for k, branch in enumerate(state.branches)}
-    flows = {None: BASE_CASE} | {outage.id: k for k, outage in enumerate(problem.outages)}
-    return {
-        Limit(flows[broken.outage], "branch-flow", branches[broken.element]): np.inf
-        for broken in state.violations
-        if broken.contingency is None and broken.by_mw
-    }
 
 
 def _solve(

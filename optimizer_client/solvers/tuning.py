@@ -67,6 +67,7 @@ INFEASIBLE_MODEL_BUSES = 2500  # once limits must be broken, more outages would 
 # Limits that cannot be met
 # Each round concedes the limits above this share of the largest excess, which may cause the others.
 CONCEDED_SHARES = (0.1, 0.1, 0.0, 0.0, 0.0, 0.0)
+HOPELESS_PU = 1e-3  # with less left, a higher price may yet cure an overload of MW
 
 # Contingencies
 NEAR_VOLTAGE_PU, NEAR_FLOW_PU = 0.004, 0.02  # a limit gets a row from this near

@@ -1,7 +1,8 @@
 """Finding the limits that cannot be met, which are then held as they are at present."""
 
-from collections.abc import Sequence
+from functools import partial
 
+from optimizer_client.search.concessions import Concessions
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.stages.continuous import ContinuousOpf, Point
 
@@ -9,24 +10,35 @@ from optimizer_client.solvers.stages.continuous import ContinuousOpf, Point
 def met_or_conceded(opf: ContinuousOpf, point: Point, *, secure: bool = True) -> Point:
     """From a solution of the continuous problem to one that meets all limits that are left.
 
-    A limit is conceded only if it stays broken when the objective counts for next to nothing.
+    But for overloads of MW, a limit is conceded only if it stays broken when the objective counts
+    for next to nothing.
     """
-    outages: Sequence[int] | None = None if secure else []
+    evaluator, before = opf.evaluator, opf.evaluator.problem
+    outages: list[int] | None = None if secure else []
 
-    def insist(point: Point) -> Point:
+    def insisted(point: Point) -> Point:
         if point.score.violation_pu and point.solution.solved and opf.raise_penalty(point):
-            raised = opf.solve(point.box, point, secure=secure)
-            return min(point, raised, key=lambda found: found.score)
+            return min(point, opf.solve(point.box, point, secure=secure), key=lambda p: p.score)
         return point
 
-    point, conceded = insist(point), False
+    if point.score.violation_pu > tuning.HOPELESS_PU and opf.unmet:
+        overloads = partial(
+            Concessions.concede_mw_overloads, settings=point.settings, outages=outages
+        )
+        if opf.concede(point, overloads):
+            point = opf.solve(evaluator.box, point, secure=secure)
+    point = insisted(point)
     for share in tuning.CONCEDED_SHARES:
         hopeless = point.score.violation_pu and point.solution.solved and opf.unmet
-        if not (hopeless and opf.concede(point, share, outages)):
+        broken = partial(Concessions.concede, settings=point.settings, share=share, outages=outages)
+        if not (hopeless and opf.concede(point, broken)):
             break
-        point, conceded = opf.solve(opf.evaluator.box, point, secure=secure), True
-    if conceded and opf.lower_penalty(point):
-        point = insist(opf.solve(point.box, point, secure=secure))
+        point = opf.solve(evaluator.box, point, secure=secure)
+    if evaluator.problem is before:
+        return point
+    evaluator.judge_again()
+    if opf.lower_penalty(point):
+        point = insisted(opf.solve(point.box, point, secure=secure))
     return point
 
 
@@ -34,9 +46,12 @@ def concede_on_positions(opf: ContinuousOpf, point: Point) -> None:
     """For what could be met between positions, but was not on them."""
     evaluator = opf.evaluator
     for everything in (False, False, True):
-        if evaluator.feasible:
-            return
-        if opf.concede(point, None if everything else 0.0):
+        broken = partial(Concessions.concede, settings=point.settings)
+        if not evaluator.feasible and opf.concede(
+            point, Concessions.concede_all if everything else broken
+        ):
+            evaluator.judge_again()
             opf.lower_penalty(point)
-            box = evaluator.box.held(evaluator.positions.stepped, point.settings)
-            point = opf.solve(box, point)
+            point = opf.solve(
+                evaluator.box.held(evaluator.positions.stepped, point.settings), point
+            )

@@ -6,13 +6,14 @@ tell the truth.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optimizer_client.evaluation.batch import Batch, Status
 from optimizer_client.search.bookkeeping import SearchStopped
+from optimizer_client.search.concessions import Concessions
 from optimizer_client.search.ranking import Score, broken_pu
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
@@ -61,7 +62,7 @@ class ContinuousOpf:
         self._unmodelled = {k for k, o in enumerate(evaluator.problem.outages) if o.splits_network}
         self.watch = Watch(evaluator) if evaluator.problem.contingencies else None
         self.unmet = True  # false if only the rows' errors break a limit, which no price cures
-        self.first_work = 0  # of the first solve
+        self.first_work = 0  # of the first solve under the limits that are left
         self._emphasis, self._failures = 1.0, 0
         self._clock, self._longest_iteration_s = time.monotonic(), 0.0
         self._build(None)
@@ -118,13 +119,12 @@ class ContinuousOpf:
             self._build(near)
         return raised
 
-    def concede(
-        self, near: Point, share: float | None, outages: Sequence[int] | None = None
-    ) -> bool:
-        """As `Search.concede`, for the limits that `near` breaks."""
+    def concede(self, near: Point | None, step: Callable[[Concessions], bool]) -> bool:
+        """True if `step` gave up some limit. The model then follows."""
         before = self.evaluator.problem._allowed
-        if not self.evaluator.concede(near.settings, share, outages):
+        if not self.evaluator.concede(step):
             return False
+        self.first_work = 0
         if self.watch:
             self.watch.shift(before, self.evaluator.problem._allowed)
         self._build(near)
