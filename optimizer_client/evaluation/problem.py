@@ -31,7 +31,7 @@ from optimizer_client.evaluation.scenario import (
 )
 from optimizer_client.inputs.spec import ProblemSpec
 from orpd.network.controls import Control, ControlRange, Positions
-from orpd.network.problem import BASE_CASE, FEASIBLE_PU
+from orpd.network.limits import BASE_CASE, FEASIBLE_PU
 from orpd.transport import packing
 from orpd.transport.controls import read_control
 from orpd.transport.conventions import CASE_FORMATS
@@ -339,6 +339,8 @@ class Problem:
         plain = Problem(self._pool, replace(self._spec, request=request))
         plain._set_ranges(self._ranges)
         plain._forced = self._forced
+        if "_model" in vars(self):
+            plain._model = self._model
         return plain
 
     def _request(self) -> pb.LoadProblemRequest:

@@ -5,9 +5,10 @@ import numpy as np
 from optimizer_client.evaluation.batch import Batch
 from optimizer_client.search.bookkeeping import Best, Search
 from orpd.network.controls import KINDS
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU
 
 _DECIMALS = np.arange(4, 11)  # of a pu; MVAr get two fewer
+_FEW = 6
 _NOISE = 1e-7  # of the objective
 _UNDER_CONTINGENCIES = 2  # tries
 
@@ -16,7 +17,7 @@ def with_few_decimals(search: Search, best: Best) -> np.ndarray:
     """The fewest at which the evaluator finds the dispatch no worse; if none do, all of them."""
     problem, settings = search.problem, best.settings
     loose = search.moved(settings) & ~problem._positions.stepped
-    if not loose.any():
+    if (settings.round(_FEW) == settings)[loose].all():
         return settings
     in_mvar = np.array([KINDS[control.kind].unit == "MVAr" for control in problem.controls])
     scale = 10.0 ** (_DECIMALS[:, None] - 2 * in_mvar)

@@ -29,6 +29,7 @@ from optimizer_client.solvers import Bound, Support, lower_bound, reactive_suppo
 _MODES = 5
 _MODES_COST = 5  # an inspection with modes, in those without
 _CONTINGENCY_PASSES = 2  # kept back for the last check, which may be slower than the first
+_ORDER_S, _ORDERED = 2e-6, 1000  # for each bus and action, up to so many, to put them in order
 _UNNOTICED_S = 0.5
 _BOUND_SHARE = 0.3  # of a time limit, kept back for a bound that was asked for
 _ADVICE_SHARE = 0.15  # of a time limit, kept back if advice may follow the search
@@ -155,7 +156,17 @@ class _Run:
         share = _BOUND_SHARE if self.wants_bound else _ADVICE_SHARE if advises else 0.0
         left = self._seconds_left()
         searching = max(left * (1 - share) - _MODES_COST * self._base_case_s, left / 3)
-        return searching - _CONTINGENCY_PASSES * self._contingencies_s
+        ordering = (
+            _ORDER_S
+            * len(self.problem.bus_ids)
+            * self.explain
+            * min(len(self.problem.controls), _ORDERED)
+        )
+        return (
+            searching
+            - min(ordering, searching * _ADVICE_SHARE)
+            - _CONTINGENCY_PASSES * self._contingencies_s
+        )
 
     def complete(self, method: Method, search: Search) -> Result:
         if self._out_of_time():
@@ -324,7 +335,9 @@ class _Run:
     ) -> None:
         if self._may_go_on() and self._seconds_left() > self._contingencies_s:
             search.report("finding the limits that bind")
-            self.binding = binding_limits(self.problem, settings, after)
+            self.binding = binding_limits(
+                self.problem, settings, after, sorted(search.suspects) or None
+            )
         if not ((after.feasible or self.no_worse) and method.is_solver):
             return
         if self._may_go_on():

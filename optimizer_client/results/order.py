@@ -15,7 +15,7 @@ from optimizer_client.results.switching.exhaustive import best_order
 from optimizer_client.results.switching.forecast import Forecast
 from optimizer_client.results.switching.states import State, States
 from optimizer_client.search.bookkeeping import SearchStopped
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU
 
 # Work is counted in buses solved, never in seconds, so that the order repeats.
 _LEAST_BUSES = 150  # what the handling of any state costs

@@ -6,7 +6,7 @@ import numpy as np
 
 from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.problem import Problem
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU
 
 BINDING_PU = 5e-4  # above the widest margin that the optimiser leaves
 
@@ -21,10 +21,15 @@ class BindingLimit:
 
 
 def binding_limits(
-    problem: Problem, settings: np.ndarray, state: Inspection
+    problem: Problem, settings: np.ndarray, state: Inspection, among: list[int] | None
 ) -> tuple[BindingLimit, ...]:
-    """Each under its worst contingency, the tightest first. A broken one is a violation instead."""
-    near = problem.screen(settings, voltage_margin_pu=BINDING_PU, flow_margin_pu=BINDING_PU)
+    """Each under its worst contingency, the tightest first. A broken one is a violation instead.
+
+    `among` are the contingencies that can bind, if the search has seen which.
+    """
+    near = problem.screen(
+        settings, voltage_margin_pu=BINDING_PU, flow_margin_pu=BINDING_PU, outages=among
+    )
     buses, found = {bus.id: bus for bus in state.buses}, []
     for (contingency, kind, index), excess in near.items():
         if excess <= FEASIBLE_PU:

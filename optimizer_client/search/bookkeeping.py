@@ -17,6 +17,7 @@ from optimizer_client.inputs.objective import TERMS, Objective
 from optimizer_client.search.concessions import Concessions
 from optimizer_client.search.ranking import Score, Scores
 from orpd.network.controls import VOLTAGE
+from orpd.network.limits import FEASIBLE_PU
 
 _SLICE_S = 1.0  # about the most work that is lost when a search with contingencies stops
 
@@ -80,6 +81,9 @@ class Search:
         self.best: Best | None = None
         self.history: list[Progress] = []  # one entry for each new best
         self.warnings: list[str] = []  # for the result
+        self.suspects: set[int] = (
+            set()
+        )  # the contingencies seen to bring a limit near, if looked for
         self._started = time.monotonic()
         self._time_limit_s = np.inf if time_limit_s is None else time_limit_s
         self._stop = stop or threading.Event()
@@ -156,6 +160,16 @@ class Search:
         if done < len(rows):
             raise SearchStopped
         return batch
+
+    def offer(self, settings: np.ndarray, base: Batch, after_pu: float) -> None:
+        """A candidate whose contingencies the evaluator has all solved already, and found to break
+        their limits by `after_pu`. `base` is its evaluation without them."""
+        holds = (base.max_violation_pu <= FEASIBLE_PU) & (base.control_violation_pu == 0)
+        off = np.abs(self.problem.snap(settings) - settings) > 1e-9
+        placed = all(self.problem.controls[k].kind == VOLTAGE for k in np.flatnonzero(off))
+        violation = base.violation_pu + after_pu
+        whole = replace(base, feasible=holds & placed & (after_pu == 0), violation_pu=violation)
+        self._keep_best(settings[None], whole)
 
     @contextmanager
     def stoppable(self) -> Iterator[None]:

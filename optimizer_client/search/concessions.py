@@ -1,6 +1,6 @@
 """The limits by which a search judges: within a margin, and as at present where none can be met."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.evaluation.ranges import narrowed
 from orpd.network.controls import ControlRange
-from orpd.network.problem import BASE_CASE, FEASIBLE_PU
+from orpd.network.limits import BASE_CASE, FEASIBLE_PU, UNSOLVED_PU
 
 _SET_BY_MW = ("branch-flow", "low-mw", "high-mw", "collapse")
 _SIDES = ("low-voltage", "high-voltage")
@@ -58,6 +58,18 @@ class Concessions:
             found |= {k: pu for k, pu in near.items() if pu > self._margins.get(k, np.inf)}
         return found
 
+    def present_after_pu(self) -> float | None:
+        """By how much the present settings break the limits after contingencies, if it is known."""
+        if (present := vars(self).get("at_present")) is not None:
+            after = ((key, pu) for key, pu in present.items() if key.contingency != BASE_CASE)
+            left = ((key.kind, pu - self._allowed.get(key, 0.0)) for key, pu in after)
+            return sum(UNSOLVED_PU if k == "collapse" else pu for k, pu in left if pu > FEASIBLE_PU)
+        if self.made or not (self._before and self._before.contingencies):
+            return None
+        return sum(
+            state.violation_pu for state in self._before.contingencies if state.violation_count
+        )
+
     def spares_present(self) -> bool:
         """Whether every limit that the present settings break has been conceded."""
         if self.at_present is None:
@@ -85,6 +97,28 @@ class Concessions:
         if share:
             open_ = _worst(open_, share)
         return self._allow({key: levels[key] for key in open_} | self._repeated(open_))
+
+    def concede_foreseen(self, limits: Mapping[Limit, float], share: float) -> bool:
+        """Give up limits that a model cannot meet. Each has the excess that is left.
+
+        Its bus or branch goes with it under each contingency where as large a cure is too little.
+        """
+        levels = {key: self._level(key, left) for key, left in limits.items()}
+        if not (open_ := {key: limits[key] for key in self._above(levels)}):
+            return False
+        if self._allow(self._mw_overloads()):
+            return True
+        chosen = _worst(open_, share)
+        present = self.at_present or {}
+        cured = {
+            k[1:]: present[k] - open_[k] for k in chosen if k.kind != "collapse" and k in present
+        }
+        alike = {
+            key: pu
+            for key, pu in present.items()
+            if key.contingency != BASE_CASE and pu > cured.get(key[1:], np.inf)
+        }
+        return self._allow({key: levels[key] for key in chosen} | alike)
 
     def concede_mw_overloads(
         self, settings: np.ndarray, outages: Sequence[int] | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer_client.evaluation.batch import Batch
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU
 
 _VIOLATION_DIGITS = 8  # finer differences are the power flow's noise
 # As one number, an infeasible candidate is its violation times this, which is above any objective.

@@ -44,10 +44,21 @@ class BudgetedEvaluator:
             self._take_problem()
         return conceded
 
+    def judge_present(self, outputs: Sequence[str] = ()) -> Batch:
+        """Its contingencies are solved only if they have not been yet."""
+        present, after_pu = self.problem.present, self.search.limits.present_after_pu()
+        if after_pu is None or not self.problem.contingencies:
+            return self.evaluate(present, outputs=outputs)
+        base = self.evaluate(present, outputs=outputs, outages=[])
+        self.search.offer(present, base, after_pu)
+        return base
+
     def judge_again(self) -> None:
         """After a concession: the present settings and the best so far may now meet all limits."""
-        best = [self.best] if self.search.moved(self.best).any() else []
-        self.evaluate(np.array([self.problem.present, *best]))
+        best = self.best
+        self.judge_present()
+        if self.search.moved(best).any():
+            self.evaluate(best)
 
     @property
     def best(self) -> np.ndarray:
@@ -57,6 +68,11 @@ class BudgetedEvaluator:
     @property
     def feasible(self) -> bool:
         return bool(self.search.best and self.search.best.feasible)
+
+    @property
+    def best_moves(self) -> bool:
+        """Whether there is a feasible answer other than the present settings."""
+        return self.feasible and bool(self.search.moved(self.best).any())
 
     def must_move(self, most: int) -> np.ndarray:
         """The controls that are off their positions or range, unless there are more than `most`."""
@@ -124,17 +140,18 @@ class BudgetedEvaluator:
             objective.append(self.search.objective.value(batch) + charge)
         return Scores(np.concatenate(violation), np.concatenate(objective))
 
-    def screen(self, rows: np.ndarray, *, repair: bool = False) -> Scores:
-        """Like `score`, but only the best few rows meet the outages that have never bound."""
+    def screen(self, rows: np.ndarray, *, repair: bool = False, confirm: bool = True) -> Scores:
+        """Like `score`, but only the best few rows meet the outages that have never bound. Under
+        contingencies they do so only if the answer is to `confirm` one."""
         if self.problem.contingencies:
-            return self._sift(np.atleast_2d(rows), repair)
+            return self._sift(np.atleast_2d(rows), repair, confirm)
         scores = self.score(rows, repair=repair, outages=self._screened)
         if self._screened is not None:
             top = scores.order[: tuning.CONFIRMED_ROWS]
             scores.violation_pu[top] = self.score(rows[top], repair=repair).violation_pu
         return scores
 
-    def _sift(self, rows: np.ndarray, repair: bool) -> Scores:
+    def _sift(self, rows: np.ndarray, repair: bool, confirm: bool) -> Scores:
         """Only a row that beats the best goes on: to the watched contingencies, then to all."""
         scores = self.score(rows, repair=repair, outages=[])
 
@@ -147,7 +164,7 @@ class BudgetedEvaluator:
                 rows[some], repair=repair, outages=self.watched
             ).violation_pu
         best = self.search.best
-        for row in promising()[: tuning.CONFIRMED_UNDER_CONTINGENCIES]:
+        for row in promising()[: tuning.CONFIRMED_UNDER_CONTINGENCIES * confirm]:
             batch = self.evaluate(rows[row], repair=repair)
             scores.violation_pu[row] = broken_pu(batch)[0]
             if self.search.best is not best:

@@ -1,6 +1,7 @@
 """The two methods, stage by stage."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from optimizer_client.search.bookkeeping import Search
 from optimizer_client.search.concessions import Concessions
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
+from optimizer_client.solvers.stages.branching import branch_locally
 from optimizer_client.solvers.stages.bundle import BundleOpf
 from optimizer_client.solvers.stages.capacitor_sites import choose_sites
 from optimizer_client.solvers.stages.conceding import concede_on_positions, met_or_conceded
 from optimizer_client.solvers.stages.continuous import ContinuousOpf, Point
 from optimizer_client.solvers.stages.enumeration import exhaust, move_greedily
 from optimizer_client.solvers.stages.evolution import evolve
-from optimizer_client.solvers.stages.exchange import exchange
+from optimizer_client.solvers.stages.exchange import exchange, exchange_far_apart
 from optimizer_client.solvers.stages.few_moves import Subsets
 from optimizer_client.solvers.stages.idle_moves import drop_idle_moves
 from optimizer_client.solvers.stages.neighbours import descend
@@ -56,10 +58,14 @@ def concede_unmet(search: Search) -> None:
 def _until_met(evaluator: BudgetedEvaluator, attempt: Callable[[], None]) -> None:
     """What an attempt leaves broken is conceded for the next; at last, all that is broken now."""
     attempt()
-    for step in (lambda limits: limits.concede(evaluator.best), Concessions.concede_all):
-        if not evaluator.feasible and evaluator.concede(step):
+    for share in (*tuning.ATTEMPT_SHARES, None):
+        if not evaluator.feasible and evaluator.concede(partial(_give_up, evaluator.best, share)):
             evaluator.judge_again()
             attempt()
+
+
+def _give_up(best: np.ndarray, share: float | None, limits: Concessions) -> bool:
+    return limits.concede_all() if share is None else limits.concede(best, share)
 
 
 def _attempt(evaluator: BudgetedEvaluator, first: Batch, min_gain: float) -> None:
@@ -85,10 +91,10 @@ def _attempt(evaluator: BudgetedEvaluator, first: Batch, min_gain: float) -> Non
 def _begin(search: Search, min_gain: float) -> tuple[BudgetedEvaluator, Batch]:
     """The present settings come first, so that no answer is worse than they are.
 
-    Gives the evaluation of the settings from which Ipopt starts.
+    Gives the evaluation of the settings from which the solves start.
     """
     evaluator, outputs = BudgetedEvaluator(search), ["bus_voltages", "generator_mvar"]
-    first = evaluator.evaluate(search.problem.present, outputs=outputs)
+    first = evaluator.judge_present(outputs)
     value = search.objective.value(first)[0]
     search.move_price = max(
         min_gain, tuning.LEAST_GAIN * (abs(value) if np.isfinite(value) else 1.0)
@@ -106,7 +112,10 @@ def _continuous_optimum(opf: ContinuousOpf) -> Point:
     point = None
     if opf.watch and not evaluator.feasible:
         point = met_or_conceded(opf, opf.solve(evaluator.box, secure=False), secure=False)
-    return met_or_conceded(opf, opf.solve(evaluator.box, point))
+    opf.conceding = True
+    point = opf.solve(evaluator.box, point)
+    opf.conceding = False
+    return met_or_conceded(opf, point)
 
 
 def _from_start(opf: ContinuousOpf, start: np.ndarray) -> bool:
@@ -122,43 +131,53 @@ def _from_start(opf: ContinuousOpf, start: np.ndarray) -> bool:
     if point.score.violation_pu or point.solution.failed:
         return False
     evaluator.search.report("exchanging positions", 0.5)
-    point = exchange(opf, point, tuning.WARM_BASELINES * opf.first_work)
+    point = _better_positions(opf, point, tuning.WARM_SOLVES * opf.first_work, opf.first_work)
     return not opf.solve(point.box, point).score.violation_pu and evaluator.feasible
 
 
 def _any_moves(opf: ContinuousOpf) -> None:
-    """`ip` first, for an early answer. Each later stage gets a multiple of its work."""
+    """`ip` first, for an early answer. Each later stage gets a share of a multiple of its work."""
     evaluator, search = opf.evaluator, opf.evaluator.search
     optimum = _continuous_optimum(opf)
     search.report("rounding", 0.1)
     rounded = round_at_once(opf, optimum)
-    baseline = spent = evaluator.work - evaluator.wasted
-    if evaluator.problem.contingencies:  # so that a long list does not multiply every budget
-        baseline = min(spent, tuning.SECURE_BASELINE * opf.first_work)
-        if evaluator.feasible and spent > tuning.MOST_SECURE_BASELINES * baseline:
-            return
+    baseline = evaluator.work - evaluator.wasted
     if optimum.solution.failed and rounded.solution.failed:
         descend(evaluator, baseline)
         return
+    fewest, most = (count * baseline for count in tuning.AUTO_BASELINES)
+    work = min(max(tuning.AUTO_WORK, fewest), most)
+    work += tuning.BUNDLE_EXTRA_WORK * bool(search.objective.outputs)
+    until = evaluator.work + work
     search.report("fixing taps and shunts", 0.2)
-    point = round_in_stages(
-        opf, choose_sites(opf, optimum, baseline), tuning.ROUNDING_BASELINES * baseline
-    )
+    staging = min(tuning.ROUNDING_BASELINES * baseline, tuning.ROUNDING_SHARE * work)
+    point = round_in_stages(opf, choose_sites(opf, optimum, baseline), staging)
     if point is not optimum:
         search.report("exchanging positions", 0.5)
-        starts = (point, opf.solve(rounded.box, rounded, rough=True))
-        extra = (
-            evaluator.wasted
-            + spent
-            - baseline
-            + tuning.BUNDLE_EXTRA_WORK * bool(search.objective.outputs)
-        )
-        left = tuning.AUTO_BASELINES * baseline + extra - evaluator.work
-        point = exchange(opf, _best_of(starts), left)
+        point = _best_of((point, opf.solve(rounded.box, rounded, rough=True)))
+        point = _better_positions(opf, point, until - evaluator.work, baseline)
         if point.score.violation_pu > optimum.score.violation_pu == 0:
-            point = exchange(opf, point, tuning.AUTO_BASELINES * baseline)  # feasibility is first
+            point = _better_positions(opf, point, work, baseline)  # feasibility is first
         point = opf.solve(point.box, point)
     concede_on_positions(opf, _finish(opf, point, baseline / 2))
+
+
+def _better_positions(opf: ContinuousOpf, point: Point, work: float, baseline: float) -> Point:
+    """The model is the quicker. The exchange sees further, and needs no smooth objective."""
+    evaluator, objective = opf.evaluator, opf.evaluator.search.objective
+    until, most = evaluator.work + work, tuning.EXCHANGE_BASELINES * baseline
+    if objective.outputs or "voltage-deviation" in objective.names:
+        return exchange(
+            opf, point, min(work, most + tuning.BUNDLE_EXTRA_WORK * bool(objective.outputs))
+        )
+    if evaluator.box.free.sum() > tuning.MANY_CONTROLS and not point.score.violation_pu:
+        point = exchange_far_apart(opf, point, work)
+    while evaluator.work < until:
+        branched = branch_locally(opf, point, until - evaluator.work)
+        point = exchange(opf, branched, min(until - evaluator.work, most))
+        if point is branched:
+            break
+    return point
 
 
 def _few_moves(opf: ContinuousOpf, most: int) -> None:
@@ -183,7 +202,8 @@ def _finish(opf: ContinuousOpf, point: Point, work: float) -> Point:
     """Neighbouring positions on the evaluator, then a last pass over the continuous controls."""
     evaluator, search = opf.evaluator, opf.evaluator.search
     before = search.best
-    descend(evaluator, work)
+    if not (opf.watch and evaluator.best_moves):  # which would gain little for its screens
+        descend(evaluator, work)
     search.report("last pass over the voltages", 0.8)
     raised = not evaluator.feasible and opf.raise_penalty(point)
     if raised or evaluator.improved_on(before):

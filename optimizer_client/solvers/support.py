@@ -10,9 +10,10 @@ from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
-from optimizer_client.solvers.nlp.ipopt import Ipopt
 from optimizer_client.solvers.nlp.model import Model, Penalties, first_guess
-from orpd.network.problem import BASE_CASE, DispatchProblem
+from optimizer_client.solvers.nlp.solver import Solver
+from orpd.network.limits import BASE_CASE
+from orpd.network.problem import DispatchProblem
 
 
 def least_support(
@@ -55,7 +56,7 @@ def _solve(
     allowed: dict[Limit, float],
     stopped: Callable[[], bool],
 ) -> np.ndarray | None:
-    """The susceptance to add at each bus, in pu; None if Ipopt finds no power flow."""
+    """The susceptance to add at each bus, in pu; None if no power flow is found."""
     penalties = Penalties(*(tuning.SUPPORT_PRICE * factor for factor in tuning.SUPPORT_PENALTIES))
     model = Model(
         network, dict.fromkeys([BASE_CASE, *outages], first_guess(network)), penalties, allowed
@@ -69,9 +70,9 @@ def _solve(
     model.add_shunts(buses, reactor)
     program.objective.add(_bought, [0], [price, capacitor, reactor])
 
-    ipopt, added, solution = Ipopt(program), None, None
+    solver, added, solution = Solver(program, price[:0]), None, None
     for _ in range(3):
-        solution = ipopt.solve(lambda _: stopped(), solution)
+        solution = solver.solve(stopped, solution)
         if not solution.solved:
             break
         added = solution.x[capacitor] + solution.x[reactor]

@@ -1,14 +1,25 @@
 """The tuning constants of `auto` and `ip`, in the order of the stages.
 
 Budgets are in work, not in seconds, so that a run repeats on any machine. One unit of work is one
-Ipopt iteration on one bus. A *baseline* is the work that `ip` took on the same problem.
+interior-point iteration on one bus. A *baseline* is the work that `ip` took on the same problem.
 """
 
+from typing import NamedTuple
+
+
+class Tolerance(NamedTuple):
+    mu: float  # of each gap × its multiplier
+    primal: float
+    dual: float
+
+
 # What things cost
-CANDIDATES_PER_ITERATION = 50  # the evaluator solves so many in the time of one Ipopt iteration
+CANDIDATES_PER_ITERATION = 50  # the evaluator solves so many in the time of one iteration
 WORK_PER_CALL = 100  # a round trip to the evaluator
-OVERHEAD_BUSES = 50  # of one iteration: CasADi's and Python's share
+OVERHEAD_BUSES = 50  # of one iteration: Python's share
 OVERHEAD_ITERATIONS = 3  # of one solve: setting it up
+IPOPT_ITERATION = 4  # in our own
+SLOPES_PER_BUS = 12  # of the contingencies' rows, cost an iteration as much as one bus
 BUSES_PER_SLICE = 1_000_000  # in a call; bounds the memory and the wait for a look at the clock
 CONFIRMED_ROWS = 8  # of a screened batch meet all outages; a later row is seldom the best
 LEAST_GAIN = 1e-7  # of the objective, for a move; less is the solvers' noise
@@ -22,8 +33,32 @@ LIMIT_MARGIN_PU = 1e-8  # limits are tightened by the power flow's own error
 ANY_VOLTAGE_PU = (0.3, 2.0)  # keeps the iterates away from the equations' other roots
 WIDEST_GAP_PU = 0.5  # of a saturated voltage from its target; at 1, passing a limit would pay
 WIDEST_MVAR_GAP = 100  # times that, for a saturated plant from its share
+
+# The interior-point method
+EXACT = Tolerance(1e-8, 1e-9, 1e-3)  # below the evaluator's 1e-6, so an optimum is feasible there
+ROUGH = Tolerance(
+    3e-6, 1e-7, 1e-1
+)  # the next solve then needs fewer iterations than from an optimum
+COLD_ITERATIONS, WARM_ITERATIONS = 150, 60  # three times what a hard problem takes
+COLD_MU, MOST_MU = 0.1, 100.0
+WARM_MU, WARM_MU_RANGE = 1e-2, (1e-6, 0.1)  # for each pu by which the start breaks the rows
+PUSH = 0.03  # times the root of mu: the least gap at the start
+FASTEST_FALL, MU_BY_MISMATCH = (
+    0.01,
+    1e-4,
+)  # of mu; if it falls too soon, the steps jam at the bounds
+JAMMED, JAMS, UNJAM = 0.1, 2, 100  # after so many steps shorter than that, mu rises by this factor
+TO_BOUNDARY, CORRECTORS = 0.995, 2  # a corrector costs a fifth of an iteration, and saves more
+CONVEXITY = (1e-4, 1e12)  # the least and the most that is added to the Hessian's diagonal
+FIRST_BRAKE = 1e-3
+# Of those two, for a voltage target or a tap 1. The rest get little, so that they can follow: a
+# negative resistance bends the problem only near its taps. Saturation bends it at its gaps.
+SLIGHT_DAMPING, GAP_DAMPING = 1e-3, 1e3
+KKT_SHIFTS = (1e-8, -1e-10)  # of a variable's and a row's diagonal, by their largest slope
+KKT_ACCURACY, KKT_REFINEMENTS = 1e-3, 4  # of a step; the next iteration makes up for the rest
+KKT_FAILURE, KKT_CAUTION = 0.5, 30.0  # at such an error a pivot was too small, and the shifts grow
 IPOPT = {
-    "tol": 1e-7,  # below the evaluator's 1e-6, so that an optimum is feasible there
+    "tol": 1e-7,
     "constr_viol_tol": 1e-9,
     "acceptable_tol": 1e-5,  # a solve that stalls this near may end, if its flows balance
     "acceptable_constr_viol_tol": 1e-8,
@@ -35,30 +70,9 @@ IPOPT = {
     "mumps_permuting_scaling": 0,
     "mumps_mem_percent": 100,
 }
-IPOPT_WARM = {  # stay at the last solution, which Ipopt would otherwise push off its bounds
-    "warm_start_init_point": "yes",
-    "mu_strategy": "adaptive",
-    "warm_start_bound_push": 1e-9,
-    "warm_start_slack_bound_push": 1e-9,
-    "warm_start_mult_bound_push": 1e-9,
-    "max_iter": 100,  # by then a cold start would have finished
-}
-# A rough solve ends on the central path, just inside the limits. The next one then needs a third of
-# the iterations that it would need from an optimum.
-IPOPT_ROUGH = {
-    "mu_strategy": "monotone",
-    "mu_target": 3e-6,
-    "tol": 1e-4,
-    "compl_inf_tol": 1e-2,
-    "constr_viol_tol": 1e-7,
-}
-IPOPT_WARM_AND_ROUGH = {"mu_init": IPOPT_ROUGH["mu_target"], "max_iter": 50}
 
 # The continuous optimum
-SLOW_SOLVE_WORK = 450_000  # a solve that is still to be rounded is then used as it is,
-SLOW_SOLVE_ITERATIONS = 50  # but not before a large network has had its usual iterations,
-SLOW_WARM_DIVISOR = 3  # of which a warm start needs a third
-SHARE_OF_TIME = 0.4  # of what is left, for such a solve: rounding must still fit
+SHARE_OF_TIME = 0.4  # of what is left, for a solve whose rounding must still fit
 FOLLOW_UP_SOLVES = 6  # until a tap's impedance, and the slack's shares, are those of the solution
 OUTAGES_PER_ROUND = 4  # join the model; each is a whole power flow, and a few often cure the rest
 OUTAGE_FAILURES = 2  # after so many, outages with no solution are no longer tried
@@ -67,6 +81,8 @@ INFEASIBLE_MODEL_BUSES = 2500  # once limits must be broken, more outages would 
 # Limits that cannot be met
 # Each round concedes the limits above this share of the largest excess, which may cause the others.
 CONCEDED_SHARES = (0.1, 0.1, 0.0, 0.0, 0.0, 0.0)
+ATTEMPT_SHARES = (0.3, 0.0)  # the same, between whole attempts with few moves
+HOPELESS_SHARE = 0.2  # of its excess: a row of which the model leaves more is not worth a check
 HOPELESS_PU = 1e-3  # with less left, a higher price may yet cure an overload of MW
 
 # Contingencies
@@ -82,17 +98,20 @@ OVERSHOOT, WIDEST_SECURE_MARGIN_PU = (
     2.0,
     3e-4,
 )  # times its excess: a late round's margin for a limit
+LEAST_SECURE_MARGIN_PU = 2e-5  # with less, an error of that size comes back round after round
+FIRST_SECURE_MARGIN_PU = 3e-3  # the widest until some dispatch is secure, for an early answer
+SECURE_DECIMALS, SECURE_STEP_PU = 6, 1e-6  # of the settings, and the room left for that rounding
 CLEARLY_BROKEN_PU, EARLIER_ROWS = 2e-5, 3  # a row made at such an excess stays, so many to a limit
 UNMET_ROUNDS = 2  # in which the model cannot meet its own rows; more would not help
-FREE_ROUNDS, FIRST_PULL, PULL_GROWTH = 2, 1.0, 4.0  # then a pull to the last point ends any cycle
-SECURE_BASELINE = 2.5  # in first solves; `ip` without contingencies takes nearly two
-MOST_SECURE_BASELINES = 8.0  # if `ip` took more and is feasible, the later stages would not pay
-ROUGH_UP_TO_ROWS = 200  # with more, Ipopt's rough solves are no quicker, and often fail
+FREE_ROUNDS, FIRST_PULL, PULL_GROWTH = 2, 1.0, 4.0  # a pull to the last point ends any cycle
+SLIGHT_CHANGE_PU = 5e-4  # a voltage that its contingency moves less gets a row with no slopes
+STILL_TRUE_PU = 5e-5  # a row that was wrong by less keeps its slopes
+FIRST_SECURE_ROUNDS, FIRST_SECURE_PU = 8, 1e-3  # before the rounding, which will break more
 STRONG_STEPS_PU = (1e-2, 1e-3, 0.0)  # what a step does to a row, for each stage of the rounding
 SECURE_ROUNDING = 3.0  # times the work so far, to mend what the nearest positions break
 COLLAPSE_MARGIN = 0.05  # of a contingency; its share is known only to 1/64
-COLLAPSE_PU = 100.0  # as the evaluator counts it
-WORK_BETWEEN_SCREENS = 2.0  # in screens of the whole list, which then take a third of the time
+IDLE_SCREENS = 1.0  # of the whole list; undoing idle moves gains too little for more
+WORK_BETWEEN_SCREENS = 5.0  # in screens of the whole list, which then take a sixth of the time
 WATCHED_CONTINGENCIES = 15  # the worst, for searches on the evaluator alone
 CONFIRMED_UNDER_CONTINGENCIES = 3  # rows of such a batch that may meet the whole list
 
@@ -111,14 +130,31 @@ SITE_REWEIGHTINGS = 3  # spreading the charge over the MVAr settles in about so 
 EMPTY_SITE = 2e-3  # of the largest capacitor; a rough solve never quite reaches 0
 
 # Rounding in stages
-ROUNDING_BASELINES = 2.5  # its budget, which leaves the greater part to the exchange
+AUTO_WORK, AUTO_BASELINES = 1_200_000, (2.0, 60.0)  # for all after `ip`: some seconds, within these
+ROUNDING_BASELINES, ROUNDING_SHARE = 6.0, 0.5  # its budget, and the most of the whole
 ROUNDING_OVERRUN = 1.3  # times that, while a stage has broken a limit
 ROUNDING_STAGES = 12  # a first guess at how many stages the work will pay for
 SETTLED = 0.02  # of a step: a control that is this near to a position is simply put there
 EARLY_SHARE = 1.5  # early stages fix more than their share; the last controls are the doubtful ones
 
+# Branch and bound on the model
+GROUP_SIZES = (8, 16, 32)  # taps and shunts; the nodes needed grow fast, the gains slowly
+NODES_PER_CONTROL = 20  # enough for a first answer, and for turning its doubtful choices
+NEAR_TARGETS = 64  # move with a group; further ones add little but time
+MODELLED_CONTROLS, INNER_CONTROLS = 500, 375  # of a region, for it is dense; groups form within
+UNIT_SHARE = 1 / 32  # of its range: a continuous control's unit, about a step
+MODEL_REACH_PU, LEAST_REACH_STEPS = (0.04, 0.3), 2  # where it is trusted; the second is for shunts
+MODEL_REACH = 6.0  # in units: a limit that is further off is left out
+BROKEN_IN_MODEL_PU, MOST_BROKEN_IN_MODEL = 1e-6, 20  # each is one more variable
+LEAST_CURVATURE = 1e-5  # of the largest, for DAQP needs some in every direction
+MODEL_TRIES, WORTH_A_PASS = 3, 1e-6  # solves for one region's moves; a gain, of the objective
+NODE_WORK, ENTRIES_PER_WORK, SETUP_NODES = 6, 500, 15  # what a node costs, and a group
+COLUMNS_PER_ITERATION, PATHS_PER_ITERATION = 30, 10  # and a model, and finding a group
+
 # Exchanging positions
-AUTO_BASELINES = 7.0  # at which `auto` starts to finish, so that it stays within ten times `ip`
+EXCHANGE_BASELINES = 6.0  # it would go on for long, and seldom gains late
+MANY_CONTROLS = 250  # from here on, steps that lie far apart are tried in one solve
+STEPS_AT_ONCE, STEPS_APART = 10, 8  # each keeps so many of the nearest others out of its solve
 PARTNERS = 2  # tried for a step that failed alone; parallel transformers are mostly pairs
 REROUNDING_STAGES = 4  # in solves, for rounding again around one step
 
@@ -158,7 +194,7 @@ FLOW_PER_VOLTAGE = 4.0  # a flow's change by a target's, both relative; the MVAr
 MOST_ROOM = 0.4  # of a band, on each side
 
 # A start from an earlier dispatch
-WARM_BASELINES = 1.0  # for exchanging positions, in first solves
+WARM_SOLVES = 3.0  # the work for better positions, in first solves
 
 # The advice on where MVAr would help
 SUPPORT_PRICE = 10.0  # of one pu
@@ -167,4 +203,4 @@ SUPPORT_PRICE = 10.0  # of one pu
 SUPPORT_PENALTIES = (1e4, 1e3, 3.0)
 SUPPORT_SURCHARGE = 2.0  # on the price at a bus with next to none, which gathers it at fewer buses
 SUPPORT_MODEL_BUSES = 2000  # of the worst outages, summed over their flows: a few seconds
-LEAST_SUPPORT_PU = 1e-6  # less is Ipopt's distance from a bound
+LEAST_SUPPORT_PU = 1e-6  # less is the solver's distance from a bound

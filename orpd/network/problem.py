@@ -13,10 +13,8 @@ from orpd.network.banks import conductance_curve
 from orpd.network.case import Frozen, ImpedanceTable
 from orpd.network.controls import KINDS, Control, Positions
 from orpd.network.grid import Grid, add_up
+from orpd.network.limits import FEASIBLE_PU as FEASIBLE_PU
 from orpd.network.scenarios import Contingencies
-
-FEASIBLE_PU = 1e-6  # no limit of a feasible dispatch is broken by more
-BASE_CASE, EACH_CONTINGENCY = -1, -2  # in place of a contingency's index
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU, UNSOLVED_PU
 from orpd.v1 import evaluator_pb2 as pb
 from pf_server.kernel import layout
 from pf_server.messages.violations import flow_violation, voltage_violation
 from pf_server.solving.flows import Solver, Wanted
-from pf_server.solving.population import UNSOLVED_OUTAGE_PU
 from pf_server.solving.prepared import circuit_of
 
 LISTED_IN_ALL, LEAST_LISTED = 200_000, 10
@@ -92,10 +91,8 @@ def _summary(name: str, figures: list[float], base_mva: float) -> pb.Contingency
         state.min_voltage_pu = figures[layout.LOWEST_VOLTAGE]
         state.max_voltage_pu = figures[layout.HIGHEST_VOLTAGE]
         return state
-    state.violation_pu = state.worsening_pu = UNSOLVED_OUTAGE_PU
-    state.violations.add(
-        kind=pb.VIOLATION_KIND_NO_SOLUTION, element=name, excess_pu=UNSOLVED_OUTAGE_PU
-    )
+    state.violation_pu = state.worsening_pu = UNSOLVED_PU
+    state.violations.add(kind=pb.VIOLATION_KIND_NO_SOLUTION, element=name, excess_pu=UNSOLVED_PU)
     state.violation_count = state.new_violation_count = 1
     if (reached := figures[layout.REACHED]) >= 0:
         state.failure, state.collapse_at = pb.FAILURE_COLLAPSE, reached

@@ -3,8 +3,9 @@
 import numpy as np
 
 from orpd.network.grid import Grid
+from orpd.network.limits import FEASIBLE_PU
 from orpd.network.names import listing, unit_ids
-from orpd.network.problem import FEASIBLE_PU, DispatchProblem
+from orpd.network.problem import DispatchProblem
 from orpd.v1 import evaluator_pb2 as pb
 from orpd.v1.problem_pb2 import Range
 from pf_server.errors import InputError

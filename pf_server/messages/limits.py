@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from orpd.network.problem import BASE_CASE, EACH_CONTINGENCY, DispatchProblem
+from orpd.network.limits import BASE_CASE, EACH_CONTINGENCY
+from orpd.network.problem import DispatchProblem
 from orpd.transport import packing
 from orpd.v1 import evaluator_pb2 as pb
 from pf_server.errors import InputError

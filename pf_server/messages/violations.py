@@ -8,8 +8,9 @@ import numpy as np
 
 from orpd.network.case import Rating
 from orpd.network.controls import POSITION_TOLERANCE, VOLTAGE
+from orpd.network.limits import FEASIBLE_PU
 from orpd.network.names import listing
-from orpd.network.problem import FEASIBLE_PU, DispatchProblem
+from orpd.network.problem import DispatchProblem
 from orpd.v1 import evaluator_pb2 as pb
 from pf_server.model.circuit import SolvedState
 

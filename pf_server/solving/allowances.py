@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orpd.network.problem import BASE_CASE, EACH_CONTINGENCY, DispatchProblem
+from orpd.network.limits import BASE_CASE, EACH_CONTINGENCY
+from orpd.network.problem import DispatchProblem
 from pf_server.errors import InputError
 from pf_server.kernel import layout
 from pf_server.solving.flows import Wanted

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orpd.network.controls import KINDS
-from orpd.network.problem import BASE_CASE
+from orpd.network.limits import BASE_CASE
 from pf_server.errors import InputError
 from pf_server.kernel import layout
 from pf_server.solving.allowances import Allowances, LimitTable, Watched

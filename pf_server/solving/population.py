@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orpd.network.controls import POSITION_TOLERANCE
-from orpd.network.problem import BASE_CASE, FEASIBLE_PU
+from orpd.network.limits import BASE_CASE, FEASIBLE_PU, UNSOLVED_PU
 from orpd.network.status import Status
 from pf_server.kernel import layout
 from pf_server.kernel.layout import Results
 from pf_server.solving.allowances import Allowances
 from pf_server.solving.flows import Snapshots, Solver, Wanted
 
-UNSOLVED_OUTAGE_PU = 100.0  # finite, so that a search can still rank such candidates
 FLOWS_AT_ONCE = 1 << 14  # bounds the memory that outages take
 VALUES_AT_ONCE = 1 << 22  # and that of the base cases' states
 
@@ -188,6 +187,6 @@ def _solve_outages(
     table = np.full((4, len(rows), len(whole)), np.nan)
     table[0] = Status.SPLITS_NETWORK
     table[:, :, whole] = figures.reshape(4, len(chosen), len(rows)).swapaxes(1, 2)
-    table[1:3, table[0] != layout.CONVERGED] = UNSOLVED_OUTAGE_PU
+    table[1:3, table[0] != layout.CONVERGED] = UNSOLVED_PU
     table[:3, :, excused] = 0.0
     return table

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from optimizer_client.solvers.nlp.program import Program
+from optimizer_client.solvers.nlp.symbolic import functions_of
+from optimizer_client.solvers.nlp.tape import Tape
 
 
 def wave(a, b, c, k):
@@ -28,7 +30,7 @@ def test_derivatives_match_automatic_differentiation(seed):
     program.objective.add(product, [0], rng.choice(x, (2, 5)))
     program.objective.add_linear(0, x, rng.normal(size=6))
 
-    functions = program.functions()
+    functions = functions_of(program)
     u, f, g = (functions.problem[key] for key in "xfg")
     at, weights = rng.normal(size=6), rng.normal(size=4)
     hessian = ca.triu(ca.hessian(0.7 * f + ca.dot(weights, g), u)[0])
@@ -40,3 +42,17 @@ def test_derivatives_match_automatic_differentiation(seed):
     )
     for ours, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(ours.full(), theirs.full(), atol=1e-12)
+
+    tape = Tape(program)
+    values, slopes, curvatures = (
+        tape.at(at, np.r_[0.7, weights]),
+        np.zeros((5, 6)),
+        np.zeros((6, 6)),
+    )
+    np.add.at(slopes, (tape.slope_row, tape.slope_column), values.slopes)
+    np.add.at(curvatures, tuple(tape.curvature_at), values.curvatures)
+    np.testing.assert_allclose(
+        values.rows, ca.Function("rows", [u], [ca.vertcat(f, g)])(at).full().ravel()
+    )
+    for ours, theirs in zip((slopes[:1].T, slopes[1:], curvatures), expected, strict=True):
+        np.testing.assert_allclose(ours, theirs.full(), atol=1e-12)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from optimizer_client.results.switching.states import State, States
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU
 
 _WATCHED = 3000  # quantities, at most
 _EACH = 32  # of those, by which one action is judged

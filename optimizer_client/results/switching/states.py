@@ -10,7 +10,7 @@ import numpy as np
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.results.switching.quantities import Quantities
 from optimizer_client.search.bookkeeping import SearchStopped
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU
 
 # A state's badness. The whole gain in loss counts 1.
 _CURE = 10.0  # for all that is broken at present

@@ -22,7 +22,8 @@ from optimizer_client.solvers.nlp.leeway import Leeway
 from optimizer_client.solvers.nlp.plants import SaturatingTargets, SharedSlack, share_mvar
 from optimizer_client.solvers.nlp.program import Formula, Program
 from orpd.network.grid import add_up
-from orpd.network.problem import BASE_CASE, DispatchProblem
+from orpd.network.limits import BASE_CASE
+from orpd.network.problem import DispatchProblem
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Model:
         self.network, self._grid, self._penalties = network, network.grid, penalties
         self.program = program = Program()
         self.controls = program.constants(np.zeros(len(network.controls)))
+        program.damping[self.controls[network.shunt_node < 0]] = 1.0
         tap = network.tap_column
         self._ratio = self.controls[tap]
         self._ratio[tap < 0] = program.constants(self._grid.branches.ratio[tap < 0])

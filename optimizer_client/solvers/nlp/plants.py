@@ -91,6 +91,7 @@ def _gaps(
     """Let each row rise above 0 while its plants are at their lowest MVAr, and fall while they are
     at their highest. Gives the variables of the two, held at 0 so far, and where they may move."""
     gaps, can = program.constants(np.zeros((2, len(rows)))), np.ones((2, len(rows)), bool)
+    program.damping[gaps] = tuning.GAP_DAMPING
     for side, (sign, limit) in enumerate(((1.0, grid.plants.q_min), (-1.0, grid.plants.q_max))):
         program.rows.add_linear(rows, gaps[side], -sign)
         can[side, row_of[(row_of >= 0) & np.isinf(limit)]] = False

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optimizer_client.evaluation.limits import Limit
+from optimizer_client.evaluation.problem import Problem
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
-from optimizer_client.solvers.nlp.ipopt import Solution
 from optimizer_client.solvers.nlp.model import Model
-from orpd.network.problem import BASE_CASE
+from optimizer_client.solvers.nlp.program import Solution
+from orpd.network.limits import BASE_CASE
 
 _SIGNS = {"low-voltage": -1.0, "high-voltage": 1.0}
 
@@ -45,6 +46,19 @@ class Row:
 Rows = dict[tuple[Limit, int], Row]  # a limit may have several
 
 
+def level_row(problem: Problem, limit: Limit, excess: float, voltage: np.ndarray) -> Row | None:
+    """For a voltage that its contingency hardly moves: the change is taken as constant."""
+    if not (sign := _SIGNS.get(limit.kind)):
+        return None
+    band, node = problem._model.contingencies, limit.element
+    bound = sign * (band.v_max if sign > 0 else band.v_min)[node] + problem._allowed.get(limit, 0.0)
+    if abs(excess + bound - sign * voltage[node]) > tuning.SLIGHT_CHANGE_PU:
+        return None
+    return Row(
+        excess - sign * voltage[node], sign, node, np.empty(0, int), np.empty(0), broken=excess
+    )
+
+
 def linearise(
     evaluator: BudgetedEvaluator, limits: list[Limit], settings: np.ndarray, voltage: np.ndarray
 ) -> dict[Limit, Row]:
@@ -73,6 +87,7 @@ class ModelledRows:
 
     def __init__(self, model: Model, rows: Rows, room_pu: float = 0.0) -> None:
         program, unit, self.limits = model.program, model.network.per_unit, list(rows)
+        self._broken = [row.broken for row in rows.values()]
         offsets = np.array([row.offset + row.margin for row in rows.values()])
         self._rows = program.constraints(-np.inf, -offsets - tuning.SECURE_MARGIN_PU - room_pu)
         self._excess = program.variables(np.zeros(len(rows)), np.inf, 0.0)
@@ -84,6 +99,17 @@ class ModelledRows:
             )
             if row.sign:
                 program.rows.add_linear(index, model.states[BASE_CASE].voltage[row.node], row.sign)
+
+    def hopeless(self, solution: Solution) -> dict[Limit, float]:
+        """The limits of which much is left broken at any price, with that part."""
+        found = zip(self.limits, self._broken, solution.x[self._excess].tolist(), strict=True)
+        return {
+            limit: left
+            for (limit, serial), broken, left in found
+            if not serial
+            and broken > 0
+            and left > max(tuning.HOPELESS_SHARE * broken, tuning.HOPELESS_PU)
+        }
 
     def carried_over(self, solution: Solution, old: "ModelledRows") -> Solution:
         """A solution of the same model with other rows, as a warm start for this one."""

@@ -15,14 +15,15 @@ import numpy as np
 from optimizer_client.evaluation.limits import Limit
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
-from optimizer_client.solvers.secure.rows import Row, Rows, linearise
-from orpd.network.problem import FEASIBLE_PU
+from optimizer_client.solvers.secure.rows import Row, Rows, level_row, linearise
+from orpd.network.limits import FEASIBLE_PU, UNSOLVED_PU
 
 
 class Finding(NamedTuple):
     violation_pu: float  # each limit counted once, under its worst contingency
     as_modelled: bool
     foreseen: bool  # the model itself could not meet its rows
+    secure: bool = False  # every contingency was solved, and none breaks a limit
 
 
 class Watch:
@@ -32,11 +33,11 @@ class Watch:
         self._serial = count(1)  # of the rows that stay; a limit's newest has 0
         self._near: dict[Limit, float] = {}
         self._margins: dict[tuple, float] = {}
-        self._suspects: set[int] = set()
+        self._suspects: set[int] = set()  # the contingencies that have broken a limit
         self._screened_at = 0.0  # the work done when the whole list was last screened
 
     def check(
-        self, settings: np.ndarray, voltage: np.ndarray, *, rough: bool, strict: bool
+        self, settings: np.ndarray, voltage: np.ndarray, *, tolerance: float, strict: bool
     ) -> Finding:
         """Unless the whole list is due, only the contingencies seen so far; but an exact solve
         that they pass meets them all. If `strict`, a row that binds for no reason is an error."""
@@ -44,16 +45,20 @@ class Watch:
         modelled = {key: row.at(settings, voltage) for key, row in self.rows.items()}
         since = evaluator.work - self._screened_at
         if self._screened_at and since < tuning.WORK_BETWEEN_SCREENS * evaluator.work_of(1):
-            self._screen(settings, sorted(self._suspects))
-            found = self._compare(modelled, rough, strict)
-            if rough or not found.as_modelled:
+            self._screen(
+                settings, sorted(self._suspects | {key[0].contingency for key in self.rows})
+            )
+            found = self._compare(modelled, tolerance, strict)
+            if tolerance > FEASIBLE_PU or not found.as_modelled:
                 return found
         self._screen(settings, None)
         self._screened_at = evaluator.work
-        return self._compare(modelled, rough, strict)
+        evaluator.search.suspects |= {limit.contingency for limit in self._near}
+        secure = max(self._near.values(), default=0.0) <= FEASIBLE_PU / 2
+        return self._compare(modelled, tolerance, strict)._replace(secure=secure)
 
-    def renew(self, settings: np.ndarray, voltage: np.ndarray, late: bool) -> None:
-        """After `check` of the same settings. If `late`, a limit still broken gets a margin."""
+    def renew(self, settings: np.ndarray, voltage: np.ndarray, widest: float) -> None:
+        """After `check` of the same settings. A broken limit gets a margin, up to `widest`."""
         excess = {key[0]: row.at(settings, voltage) for key, row in self.rows.items()} | self._near
         hard = {
             limit for (limit, _), row in self.rows.items() if row.broken > tuning.CLEARLY_BROKEN_PU
@@ -65,10 +70,12 @@ class Watch:
             : tuning.MOST_ROWS
         ]
         for limit, error in self._near.items():
-            if late and error > 0:
-                margin = self._margins.get(_place(limit), 0.0) + tuning.OVERSHOOT * error
-                self._margins[_place(limit)] = min(margin, tuning.WIDEST_SECURE_MARGIN_PU)
-        fresh = linearise(self._evaluator, kept, settings, voltage)
+            if widest and error > 0:
+                margin = self._margins.get(_place(limit), 0.0) + tuning.LEAST_SECURE_MARGIN_PU
+                self._margins[_place(limit)] = min(margin + tuning.OVERSHOOT * error, widest)
+        fresh = self._without_asking(kept, settings, voltage)
+        asked = [limit for limit in kept if limit not in fresh]
+        fresh |= linearise(self._evaluator, asked, settings, voltage)
         rows = {(limit, 0): row for limit, row in fresh.items()}
         staying, earlier = set(kept), dict.fromkeys(kept, 0)
         for (limit, serial), row in sorted(
@@ -79,16 +86,50 @@ class Watch:
             if limit not in fresh:
                 loose = _too_tight(row, row.at(settings, voltage)) and limit not in self._near
                 rows[limit, serial] = row.loosened() if loose else row
-            elif row.broken > tuning.CLEARLY_BROKEN_PU and earlier[limit] < tuning.EARLIER_ROWS:
-                too_high = max(row.at(settings, voltage) - fresh[limit].broken, 0.0)
+            elif fresh[limit].slopes is row.slopes:
+                continue
+            elif (
+                row.broken > tuning.CLEARLY_BROKEN_PU
+                and earlier[limit] < tuning.EARLIER_ROWS
+                and row.slopes.size
+            ):
+                too_high = max(row.at(settings, voltage) - fresh[limit].at(settings, voltage), 0.0)
                 rows[limit, serial or next(self._serial)] = replace(
                     row, offset=row.offset - too_high
                 )
                 earlier[limit] += 1
+        self._take(rows)
+
+    def drop_wide_margins(self) -> bool:
+        """Those that served to find a first secure dispatch. False if there are none."""
+        slight = {k: pu for k, pu in self._margins.items() if pu <= tuning.WIDEST_SECURE_MARGIN_PU}
+        dropped, self._margins = len(slight) < len(self._margins), slight
+        self._take(self.rows)
+        return dropped
+
+    def _take(self, rows: Rows) -> None:
         self.rows = {
             key: replace(row, margin=self._margins.get(_place(key[0]), 0.0))
             for key, row in rows.items()
         }
+
+    def _without_asking(
+        self, limits: list[Limit], settings: np.ndarray, voltage: np.ndarray
+    ) -> dict[Limit, Row]:
+        """The rows whose slopes need not be computed: they still hold, or hardly matter."""
+        rows = {}
+        for limit in limits:
+            row, excess = self.rows.get((limit, 0)), self._near.get(limit)
+            if excess is None:
+                if row and row.at(settings, voltage) + row.margin < -tuning.ROUGH_SECURE_PU:
+                    rows[limit] = row
+            elif level := level_row(self._evaluator.problem, limit, excess, voltage):
+                rows[limit] = level
+            elif row and row.slopes.size and not row.doubt:
+                error = excess - row.at(settings, voltage)
+                if abs(error) < tuning.STILL_TRUE_PU:
+                    rows[limit] = replace(row, offset=row.offset + error)
+        return rows
 
     def shift(self, before: Mapping[Limit, float], now: Mapping[Limit, float]) -> None:
         """Follow a change of the allowances."""
@@ -112,11 +153,11 @@ class Watch:
     def _screen(self, settings: np.ndarray, some: list[int] | None) -> None:
         self._near = self._evaluator.near_limits(settings, some)
         worst_first = dict.fromkeys(limit.contingency for limit in self._near)
-        self._suspects.update(worst_first)
+        self._suspects.update(key.contingency for key, pu in self._near.items() if pu > FEASIBLE_PU)
         self._evaluator.watched[:] = list(worst_first)[: tuning.WATCHED_CONTINGENCIES]
 
     def _compare(
-        self, modelled: dict[tuple[Limit, int], float], rough: bool, strict: bool
+        self, modelled: dict[tuple[Limit, int], float], tolerance: float, strict: bool
     ) -> Finding:
         found = {_place(limit): excess for limit, excess in self._near.items()}
         expected: dict[tuple, float] = {}
@@ -128,14 +169,13 @@ class Watch:
                 needless |= place not in found and _too_tight(self.rows[key], excess)
             elif excess > -2 * tuning.SECURE_MARGIN_PU:
                 needless |= found.get(place, -np.inf) < min(excess, 0) - tuning.ROUGH_SECURE_PU
-        tolerance = tuning.ROUGH_SECURE_PU if rough else FEASIBLE_PU / 2
         broken = {place: excess for place, excess in found.items() if excess > tolerance}
         worse = any(
             e > expected.get(place, 0.0) * (1 + tuning.UNMET_ERROR) for place, e in broken.items()
         )
         collapses = sum(limit.kind == "collapse" for limit in self._near)
         return Finding(
-            violation_pu=sum(broken.values()) + tuning.COLLAPSE_PU * collapses,
+            violation_pu=sum(broken.values()) + UNSOLVED_PU * collapses,
             as_modelled=not (worse or (needless and strict)),
             foreseen=max(expected.values(), default=0.0) > tuning.ROUGH_SECURE_PU,
         )

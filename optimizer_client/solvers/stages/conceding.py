@@ -17,7 +17,13 @@ def met_or_conceded(opf: ContinuousOpf, point: Point, *, secure: bool = True) ->
     outages: list[int] | None = None if secure else []
 
     def insisted(point: Point) -> Point:
-        if point.score.violation_pu and point.solution.solved and opf.raise_penalty(point):
+        rows = secure and opf.watch  # at a higher price these would be stretched past all truth
+        if (
+            point.score.violation_pu
+            and point.solution.solved
+            and not rows
+            and opf.raise_penalty(point)
+        ):
             return min(point, opf.solve(point.box, point, secure=secure), key=lambda p: p.score)
         return point
 

@@ -18,12 +18,14 @@ from optimizer_client.search.ranking import Score, broken_pu
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.intervals import Interval
-from optimizer_client.solvers.nlp.ipopt import Ipopt, Solution
 from optimizer_client.solvers.nlp.model import Model, Penalties, State, first_guess
 from optimizer_client.solvers.nlp.objective import NlpObjective, ProximalTerms
+from optimizer_client.solvers.nlp.program import Solution
+from optimizer_client.solvers.nlp.reduced import Reduced, reduce
+from optimizer_client.solvers.nlp.solver import Solver
 from optimizer_client.solvers.secure.rows import ModelledRows
 from optimizer_client.solvers.secure.watch import Watch
-from orpd.network.problem import BASE_CASE, FEASIBLE_PU
+from orpd.network.limits import BASE_CASE, FEASIBLE_PU
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Point:
     solution: Solution
     model: Model
     rows: ModelledRows
+    emphasis: float = 1.0  # of the objective; the multipliers are in proportion to it
 
 
 class ContinuousOpf:
@@ -50,7 +53,7 @@ class ContinuousOpf:
         """`present` is the evaluation, with voltages and MVAr, of the settings to start from: those
         of `start`, or the present ones. The limits leave the targets `error_pu` of room."""
         self._start = evaluator.problem.present if start is None else start
-        self._error_pu = error_pu
+        self._error_pu = error_pu or tuning.SECURE_STEP_PU * bool(evaluator.problem.contingencies)
         self.evaluator = evaluator
         self.network = evaluator.problem._model
         self._guess = first_guess(self.network)
@@ -63,6 +66,7 @@ class ContinuousOpf:
         self.watch = Watch(evaluator) if evaluator.problem.contingencies else None
         self.unmet = True  # false if only the rows' errors break a limit, which no price cures
         self.first_work = 0  # of the first solve under the limits that are left
+        self.conceding = False  # whether the rows that the model cannot meet are given up
         self._emphasis, self._failures = 1.0, 0
         self._clock, self._longest_iteration_s = time.monotonic(), 0.0
         self._build(None)
@@ -80,6 +84,8 @@ class ContinuousOpf:
 
         Unless it is to be `secure`, the contingencies are not looked at.
         """
+        if self.watch and self.watch.drop_wide_margins():
+            self._build(near)
         point, batch = self._solve_modelled(box, near, rough, proximal)
         start = box.clip(near.settings if near else self._start)
         if not (rough or (self.evaluator.positions.stepped & box.free).any()):
@@ -91,8 +97,7 @@ class ContinuousOpf:
         if self.watch and not secure:
             return point
         if self.watch:
-            rounds = tuning.ROUGH_SECURE_ROUNDS if rough else tuning.SECURE_ROUNDS
-            return self._secure(self.watch, point, batch, rough, proximal, rounds)
+            return self._secure(self.watch, point, batch, rough, proximal)
         while point.solution.solved and (added := self._binding(batch)):
             self._offer(point.settings)
             self.evaluator.watched += added
@@ -103,6 +108,35 @@ class ContinuousOpf:
             else:
                 point, batch = wider, wider_batch
         return point
+
+    def reduced(self, point: Point, columns: np.ndarray, unit: np.ndarray) -> Reduced | None:
+        """The model near `point`, in the objective's unit, for moves of some controls by `unit`."""
+        model, solution = self._model, point.solution
+        if point.model is not model:
+            if point.model.states.keys() != model.states.keys():
+                solution = self.solve(point.box, point, rough=True).solution
+                model = self._model
+            else:
+                solution = self._rows.carried_over(solution, point.rows)
+        self.evaluator.work += self._size * (
+            tuning.OVERHEAD_ITERATIONS + len(columns) / tuning.COLUMNS_PER_ITERATION
+        )
+        moving, scale = model.controls[columns], unit / self.network.per_unit[columns]
+        found = reduce(model.program, self._solver.tape, solution, model.controls, moving, scale)
+        worth = self.objective.unit
+        return found and replace(
+            found,
+            slopes=found.slopes * worth,
+            curvature=found.curvature * worth,
+            price=tuning.PENALTY * worth,
+        )
+
+    @property
+    def _size(self) -> int:
+        """The work of one iteration."""
+        rows = sum(len(row.columns) + 1 for row in self.watch.rows.values()) if self.watch else 0
+        buses = len(self._model.states) * self.network.grid.size
+        return buses + tuning.OVERHEAD_BUSES + rows // tuning.SLOPES_PER_BUS
 
     def raise_penalty(self, near: Point) -> bool:
         """Let the objective count for far less against the limits; false if it already does."""
@@ -140,9 +174,14 @@ class ContinuousOpf:
         batch: Batch,
         rough: bool,
         proximal: ProximalTerms | None,
-        rounds: int,
     ) -> Point:
         evaluator, tried, unmet = self.evaluator, [], 0
+        placed = not (evaluator.positions.stepped & point.box.free).any()
+        rounds, tolerance = tuning.SECURE_ROUNDS, FEASIBLE_PU / 2
+        if rough:
+            rounds, tolerance = tuning.ROUGH_SECURE_ROUNDS, tuning.ROUGH_SECURE_PU
+        elif not placed:
+            rounds, tolerance, rough = tuning.FIRST_SECURE_ROUNDS, tuning.FIRST_SECURE_PU, True
         for round_ in range(rounds):
             if not batch.converged[0]:
                 break
@@ -150,27 +189,52 @@ class ContinuousOpf:
             found = watch.check(
                 point.settings,
                 voltage,
-                rough=rough,
+                tolerance=tolerance,
                 strict=not rough and round_ < tuning.STRICT_ROUNDS,
             )
             self.unmet = found.foreseen or point.score.violation_pu > 0
             violation = point.score.violation_pu + found.violation_pu
             tried.append(replace(point, score=Score(violation, point.score.objective)))
+            if placed and found.secure:
+                evaluator.search.offer(point.settings, batch, 0.0)
             unmet += found.foreseen
             last = round_ == rounds - 1 or unmet == tuning.UNMET_ROUNDS
             if found.as_modelled or point.solution.failed or last:
                 break
-            watch.renew(point.settings, voltage, late >= 0)
+            widest = (
+                tuning.WIDEST_SECURE_MARGIN_PU
+                if evaluator.best_moves
+                else tuning.FIRST_SECURE_MARGIN_PU
+            )
+            watch.renew(
+                point.settings,
+                voltage,
+                widest * (not rough and (late >= -1 or not evaluator.best_moves)),
+            )
             self._build(point)
-            pull = self._pull((late >= 0) * tuning.FIRST_PULL * tuning.PULL_GROWTH**late)
+            pull = self._pull(tuning.FIRST_PULL * tuning.PULL_GROWTH**late)
             terms = (proximal or ProximalTerms()).pulled(pull, point.settings)
-            point, batch = self._solve_modelled(point.box, point, rough, terms)
+            near, (point, batch) = point, self._solve_modelled(point.box, point, rough, terms)
+            while self.conceding and self._concede_foreseen(near, point):
+                point, batch = self._solve_modelled(near.box, near, rough, terms)
         point, best = min(tried, key=lambda p: p.score, default=point), evaluator.search.best
-        placed = not (evaluator.positions.stepped & point.box.free).any()
-        worthwhile = not (rough and best and best.feasible)  # an exact solve will follow
-        if placed and worthwhile and (best is None or point.score < best.score):
+        if (
+            placed
+            and not rough
+            and not evaluator.feasible
+            and (not best or point.score < best.score)
+        ):
             evaluator.evaluate(point.settings)
         return point
+
+    def _concede_foreseen(self, near: Point, found: Point) -> bool:
+        """The attempt at a hopeless limit drives the grid far off, where all rows are wrong. So it
+        is dropped unchecked, and the solve is repeated from `near` without that limit."""
+        left = found.rows.hopeless(found.solution) if not found.solution.failed else {}
+        share = tuning.CONCEDED_SHARES[0]
+        return bool(left) and self.concede(
+            near, lambda limits: limits.concede_foreseen(left, share)
+        )
 
     def _build(self, near: Point | None) -> None:
         known = {BASE_CASE: self._guess}
@@ -185,7 +249,7 @@ class ContinuousOpf:
         self._rows = ModelledRows(
             self._model, self.watch.rows if self.watch else {}, self._error_pu
         )
-        self._ipopt = Ipopt(self._model.program)
+        self._solver = Solver(self._model.program, self._model.controls)
 
     def _solve_modelled(
         self, box: Interval, near: Point | None, rough: bool, proximal: ProximalTerms | None
@@ -194,15 +258,11 @@ class ContinuousOpf:
         model.confine(box, near.settings if near else self._start)
         self.objective.set_terms(proximal)
         warm = near.solution if near and near.model is model and not near.solution.failed else None
-        if self.watch and near and near.model is not model and not near.solution.failed:
+        alike = near and near.emphasis == self._emphasis and not near.solution.failed
+        if self.watch and near and alike and near.model is not model:
             warm = self._rows.carried_over(near.solution, near.rows)
             model.follow_slack(warm.x)
-        rough &= len(self._rows.limits) < tuning.ROUGH_UP_TO_ROWS
         solution = self._run(box, warm, rough)
-        if warm and rough and solution.failed:
-            solution = self._run(box, warm, rough=False)
-        if warm and solution.failed:
-            solution = self._run(box, None, rough)
         for _ in range(tuning.FOLLOW_UP_SOLVES):
             if not (solution.solved and model.follow_slack(solution.x)) or rough:
                 break
@@ -217,29 +277,22 @@ class ContinuousOpf:
             )
         score = Score(float(broken_pu(batch)[0]), float(evaluator.search.objective.value(batch)[0]))
         slopes = self.objective.natural_slopes(-solution.bound_multipliers[model.controls])
-        return Point(settings, box, score, slopes, solution, model, self._rows), batch
+        return Point(
+            settings, box, score, slopes, solution, model, self._rows, self._emphasis
+        ), batch
 
     def _run(self, box: Interval, warm: Solution | None, rough: bool) -> Solution:
-        """While taps or shunts are still to be rounded, a slow solve is cut short and used as is.
-
-        On a large network with negative resistances, Ipopt gains very little per iteration.
-        """
+        """While taps or shunts are still to be rounded, a solve that takes too much of the time
+        left is cut short and used as it is."""
         search = self.evaluator.search
         search.check()
-        size = len(self._model.states) * self.network.grid.size + tuning.OVERHEAD_BUSES
-        patience = max(
-            tuning.SLOW_SOLVE_WORK / self.network.grid.size, tuning.SLOW_SOLVE_ITERATIONS
-        ) / (tuning.SLOW_WARM_DIVISOR if warm else 1)
-        keep_s = search.seconds_left * (1 - tuning.SHARE_OF_TIME)
-        provisional = bool((self.evaluator.positions.stepped & box.free).any())
-
-        def stop(iterations: int) -> bool:
-            slow = iterations >= patience or search.seconds_left < keep_s
-            return self._out_of_time() or (provisional and slow)
-
+        provisional = (self.evaluator.positions.stepped & box.free).any()
+        keep_s = search.seconds_left * (1 - tuning.SHARE_OF_TIME) if provisional else 0.0
         self._clock = time.monotonic()
-        solution = self._ipopt.solve(stop, warm, rough=rough)
-        work = (solution.iterations + tuning.OVERHEAD_ITERATIONS) * size
+        solution = self._solver.solve(
+            lambda: self._out_of_time() or search.seconds_left < keep_s, warm, rough=rough
+        )
+        work = (solution.iterations + tuning.OVERHEAD_ITERATIONS) * self._size
         self.evaluator.work += work
         self.first_work = self.first_work or work
         if solution.cut_short and self._out_of_time():
@@ -248,8 +301,13 @@ class ContinuousOpf:
         return solution
 
     def _settings(self, solution: Solution, box: Interval) -> np.ndarray:
-        values = solution.x[self._model.controls] * self.network.per_unit
-        return box.clip(np.nan_to_num(values))
+        """Under contingencies they are rounded at once, which saves checking them again."""
+        values = np.nan_to_num(solution.x[self._model.controls])
+        if self.watch:
+            return box.clip(
+                (values.round(tuning.SECURE_DECIMALS) * self.network.per_unit).round(12)
+            )
+        return box.clip(values * self.network.per_unit)
 
     def _out_of_time(self) -> bool:
         """True two iterations before the limit, which leaves time to evaluate the iterate."""
@@ -283,7 +341,7 @@ class ContinuousOpf:
         return solved[: max(tuning.OUTAGES_PER_ROUND, len(watched) // 2)] or unsolved
 
     def _give_up(self, outages: list[int], near: Point) -> None:
-        """Leave to the evaluator the outages with which Ipopt found no power flow."""
+        """Leave to the evaluator the outages with which no power flow was found."""
         del self.evaluator.watched[-len(outages) :]
         self._unmodelled.update(outages)
         self._failures += 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
+from optimizer_client.solvers.nearness import Nearness
 from optimizer_client.solvers.stages.continuous import ContinuousOpf, Point
 from optimizer_client.solvers.stages.neighbours import single_steps
 from optimizer_client.solvers.stages.rounding import round_in_stages
@@ -24,6 +25,36 @@ def exchange(opf: ContinuousOpf, point: Point, work: float) -> Point:
             tried.update((int(k), float(point.settings[k])) for k in changed)
             point, candidates = trial, _candidates(opf, trial, tried)
     return point
+
+
+def exchange_far_apart(opf: ContinuousOpf, point: Point, work: float) -> Point:
+    """On a large grid, many steps in one solve. The slopes before and after tell which gained."""
+    evaluator, nearness = opf.evaluator, Nearness(opf.network)
+    until, least = evaluator.work + work, tuning.LEAST_GAIN * abs(point.score.objective)
+    tried: set[Step] = set()
+    while evaluator.work < until:
+        open_ = [
+            step for step in _downhill(evaluator, point, point.slopes, least) if step not in tried
+        ]
+        if not (steps := list(_far_apart(open_, nearness))):
+            break
+        tried.update(steps)
+        trial = _take(opf, point, *steps)
+        mean = (point.slopes + trial.slopes) / 2
+        good = [(k, value) for k, value in steps if mean[k] * (value - point.settings[k]) < 0]
+        if 0 < len(good) < len(steps):
+            trial = min(trial, _take(opf, point, *good), key=lambda found: found.score)
+        point = trial if trial.score.beats(point.score) else point
+    return point
+
+
+def _far_apart(steps: list[Step], nearness: Nearness) -> Iterator[Step]:
+    columns = np.array([column for column, _ in steps], int)
+    free = np.ones(len(steps), bool)
+    for _ in range(tuning.STEPS_AT_ONCE):
+        if free.any():
+            yield steps[first := int(free.argmax())]
+            free[nearness.around(columns[first], columns)[: tuning.STEPS_APART]] = False
 
 
 def _candidates(opf: ContinuousOpf, point: Point, tried: set[Step]) -> Iterator[Point]:
@@ -65,13 +96,16 @@ def _rounded_anew(opf: ContinuousOpf, point: Point) -> Iterator[Point]:
             yield point  # no gain, but the caller looks at its budget
 
 
-def _downhill(evaluator: BudgetedEvaluator, point: Point, slopes: np.ndarray) -> list[Step]:
+def _downhill(
+    evaluator: BudgetedEvaluator, point: Point, slopes: np.ndarray, least: float = 0.0
+) -> list[Step]:
     columns, values = single_steps(evaluator, point.settings)
     change = slopes[columns] * (values - point.settings[columns])
-    order = np.argsort(change, kind="stable")[: (change < 0).sum()]
+    order = np.argsort(change, kind="stable")[: (change < -least).sum()]
     return [(int(columns[k]), float(values[k])) for k in order]
 
 
-def _take(opf: ContinuousOpf, point: Point, step: Step) -> Point:
-    column = np.arange(len(point.settings)) == step[0]
-    return opf.solve(point.box.held(column, np.array(step[1])), point, rough=True)
+def _take(opf: ContinuousOpf, point: Point, *steps: Step) -> Point:
+    values = np.full(len(point.settings), np.nan)
+    values[[column for column, _ in steps]] = [value for _, value in steps]
+    return opf.solve(point.box.held(~np.isnan(values), values), point, rough=True)

@@ -6,7 +6,7 @@ from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.stages.continuous import ContinuousOpf, Point
-from orpd.network.problem import FEASIBLE_PU
+from orpd.network.limits import FEASIBLE_PU
 
 
 def round_at_once(opf: ContinuousOpf, point: Point) -> Point:

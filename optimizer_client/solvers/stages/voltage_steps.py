@@ -17,9 +17,7 @@ def put_on_steps(search: Search, settings: np.ndarray, was_feasible: bool) -> No
     """
     evaluator = BudgetedEvaluator(search)
     with search.unstoppable():
-        present = evaluator.evaluate(
-            search.problem.present, outputs=["bus_voltages", "generator_mvar"]
-        )
+        present = evaluator.judge_present(["bus_voltages", "generator_mvar"])
         evaluator.screen(_roundings(evaluator, settings))
     work = max(evaluator.work, tuning.STEPS_WORK)
     descend(evaluator, work)
@@ -54,4 +52,4 @@ def _is_near(evaluator: BudgetedEvaluator, settings: np.ndarray, steps: np.ndarr
     """Whether a rounding is feasible, and not just the present settings."""
     search = evaluator.search
     nothing_to_round = not (search.moved(settings) & (steps > 0)).any()
-    return nothing_to_round or (evaluator.feasible and bool(search.moved(evaluator.best).any()))
+    return nothing_to_round or evaluator.best_moves

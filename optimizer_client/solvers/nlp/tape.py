@@ -1,0 +1,120 @@
+"""A program's values and derivatives in NumPy.
+
+CasADi differentiates each formula once. Its list of operations is then replayed on arrays, with one
+entry for each use of the formula.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from optimizer_client.solvers.nlp.program import Formula, Program, Sums, differentiate
+
+_OPERATIONS: dict[int, Callable[..., Any]] = {
+    ca.OP_ADD: np.add,
+    ca.OP_SUB: np.subtract,
+    ca.OP_MUL: np.multiply,
+    ca.OP_DIV: np.divide,
+    ca.OP_NEG: np.negative,
+    ca.OP_SQ: np.square,
+    ca.OP_INV: np.reciprocal,
+    ca.OP_TWICE: lambda a: a + a,
+    ca.OP_SIN: np.sin,
+    ca.OP_COS: np.cos,
+}
+
+
+class Values(NamedTuple):
+    """Row 0 is the objective. Entries lie as `Tape` says, and those in one place add up."""
+
+    rows: np.ndarray
+    slopes: np.ndarray
+    curvatures: np.ndarray  # of the weighted sum of the rows
+
+
+class Tape:
+    def __init__(self, program: Program) -> None:
+        parts = (program.objective, 0), (program.rows, 1)
+        linear = [(row + first, *rest) for sums, first in parts for row, *rest in sums.linear]
+        self._row, self._column, factor = map(np.concatenate, zip(*linear, strict=True))
+        self._factor, self._count = factor.astype(float), 1 + len(program.row_low)
+        self._terms = [term for sums, first in parts for term in _terms(sums, first)]
+        self._value_row = np.concatenate([self._row, *(t.value_row for t in self._terms)])
+        self.slope_row = np.concatenate([self._row, *(t.slope_row for t in self._terms)])
+        self.slope_column = np.concatenate([self._column, *(t.slope_column for t in self._terms)])
+        self.curvature_at = np.hstack([term.curvature_at for term in self._terms])  # i ≤ j
+
+    def at(self, x: np.ndarray, weights: np.ndarray) -> Values:
+        found = [term.at(x, weights) for term in self._terms]
+        values = np.concatenate([self._factor * x[self._column], *(f.rows for f in found)])
+        return Values(
+            np.bincount(self._value_row, values, self._count),
+            np.concatenate([self._factor, *(f.slopes for f in found)]),
+            np.concatenate([f.curvatures for f in found]),
+        )
+
+
+class _Term:
+    """All uses of one formula. The arrays have one column for each use."""
+
+    def __init__(
+        self, formula: Formula, rows: np.ndarray, variables: np.ndarray, data: np.ndarray
+    ) -> None:
+        self._rows, self._variables, self._data = rows, variables, data
+        value, slope, curvature = differentiate(formula, len(variables), len(data))
+        self._sizes = len(value.row), len(slope.row), len(curvature.row)
+        self._steps, self._width = _operations(formula, len(variables), len(data))
+        self.value_row, self.slope_row = rows[value.row].ravel(), rows[slope.row].ravel()
+        self.slope_column = variables[slope.column].ravel()
+        i, j = variables[curvature.row], variables[curvature.column]
+        self.curvature_at = np.array([np.minimum(i, j).ravel(), np.maximum(i, j).ravel()])
+        twice = (i == j) & (curvature.row != curvature.column)[:, None]  # one variable, two places
+        self._twice = np.flatnonzero(twice)
+
+    def at(self, x: np.ndarray, weights: np.ndarray) -> Values:
+        inputs = x[self._variables], self._data, weights[self._rows]
+        outputs = [np.empty((size, self._rows.shape[1])) for size in self._sizes]
+        work: list[Any] = [None] * self._width
+        for operation, target, a, b in self._steps:
+            if operation == ca.OP_INPUT:
+                work[target] = inputs[a][b]
+            elif operation == ca.OP_OUTPUT:
+                outputs[a][b] = work[target]
+            elif operation == ca.OP_CONST:
+                work[target] = a
+            else:
+                work[target] = operation(work[a]) if b is None else operation(work[a], work[b])
+        outputs[2].ravel()[self._twice] *= 2
+        return Values(*(output.ravel() for output in outputs))
+
+
+def _terms(sums: Sums, first_row: int) -> list[_Term]:
+    terms = []
+    for (formula, _), uses in sums.uses.items():
+        rows, variables, data = (np.concatenate(part).T.copy() for part in zip(*uses, strict=True))
+        terms.append(_Term(formula, rows + first_row, variables, data))
+    return terms
+
+
+@functools.cache
+def _operations(formula: Formula, variables: int, data: int) -> tuple[list[tuple], int]:
+    """Those of the value, the slopes and the curvatures together; and the registers they use."""
+    blocks = differentiate(formula, variables, data)
+    inputs = blocks[2].function.sx_in()
+    outputs = [block.function(*inputs[: block.function.n_in()]) for block in blocks]
+    function = ca.Function("all", inputs, outputs, {"cse": True})
+    steps: list[tuple] = []
+    for k in range(function.n_instructions()):
+        code = function.instruction_id(k)
+        sources, targets = function.instruction_input(k), function.instruction_output(k)
+        if code == ca.OP_OUTPUT:
+            steps.append((code, *sources, *targets))
+        elif code == ca.OP_CONST:
+            steps.append((code, *targets, function.instruction_constant(k), None))
+        else:
+            operation = code if code == ca.OP_INPUT else _OPERATIONS[code]
+            steps.append((operation, *targets, *sources, None)[:4])
+    return steps, function.sz_w()
