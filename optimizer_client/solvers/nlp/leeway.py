@@ -11,6 +11,12 @@ from optimizer_client.solvers.intervals import Interval
 from orpd.network.grid import Grid, add_up
 
 
+def mvar_per_pu(grid: Grid) -> np.ndarray:
+    """Per plant, the most by which its MVAr follow a voltage."""
+    ends = np.r_[grid.branches.from_node, grid.branches.to_node]
+    return add_up(ends, np.tile(grid.branches.strength, 2), grid.size)[grid.plants.node]
+
+
 class Leeway:
     def __init__(
         self, grid: Grid, allowed: Mapping[Limit, float], flows: Collection[int], error_pu: float
@@ -28,10 +34,8 @@ class Leeway:
         return self._widened(flow, "voltage", limits, room)
 
     def mvar(self, flow: int, limits: Interval, saturating: bool) -> Interval:
-        grid, branches = self._grid, self._grid.branches
-        ends = np.r_[branches.from_node, branches.to_node]
-        stiffness = add_up(ends, np.tile(branches.strength, 2), grid.size)[grid.plants.node]
-        return self._widened(flow, "mvar", limits, stiffness * self._error_pu * (not saturating))
+        room = mvar_per_pu(self._grid) * self._error_pu * (not saturating)
+        return self._widened(flow, "mvar", limits, room)
 
     def mw(self, flow: int, limits: Interval) -> Interval:
         return self._widened(flow, "mw", limits, np.zeros(len(limits.low)))

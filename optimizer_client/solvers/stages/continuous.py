@@ -18,6 +18,7 @@ from optimizer_client.search.ranking import Score, broken_pu
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.intervals import Interval
+from optimizer_client.solvers.nlp.leeway import mvar_per_pu
 from optimizer_client.solvers.nlp.model import Model, Penalties, State, first_guess
 from optimizer_client.solvers.nlp.objective import NlpObjective, ProximalTerms
 from optimizer_client.solvers.nlp.program import Solution
@@ -26,6 +27,7 @@ from optimizer_client.solvers.nlp.solver import Solver
 from optimizer_client.solvers.secure.rows import ModelledRows
 from optimizer_client.solvers.secure.watch import Watch
 from orpd.network.limits import BASE_CASE, FEASIBLE_PU
+from orpd.network.problem import DispatchProblem
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,10 @@ class ContinuousOpf:
         """`present` is the evaluation, with voltages and MVAr, of the settings to start from: those
         of `start`, or the present ones. The limits leave the targets `error_pu` of room."""
         self._start = evaluator.problem.present if start is None else start
-        self._error_pu = error_pu or tuning.SECURE_STEP_PU * bool(evaluator.problem.contingencies)
         self.evaluator = evaluator
         self.network = evaluator.problem._model
+        self._rounds = bool(evaluator.problem.contingencies) and _bears_rounding(self.network)
+        self._error_pu = error_pu or tuning.SECURE_STEP_PU * self._rounds
         self._guess = first_guess(self.network)
         if present.converged[0]:
             angle = np.radians(present.bus_angle_deg[0])
@@ -303,7 +306,7 @@ class ContinuousOpf:
     def _settings(self, solution: Solution, box: Interval) -> np.ndarray:
         """Under contingencies they are rounded at once, which saves checking them again."""
         values = np.nan_to_num(solution.x[self._model.controls])
-        if self.watch:
+        if self._rounds:
             return box.clip(
                 (values.round(tuning.SECURE_DECIMALS) * self.network.per_unit).round(12)
             )
@@ -346,3 +349,9 @@ class ContinuousOpf:
         self._unmodelled.update(outages)
         self._failures += 1
         self._build(near)
+
+
+def _bears_rounding(network: DispatchProblem) -> bool:
+    """Whether every plant's range of MVAr has room for it."""
+    plants, needed = network.grid.plants, mvar_per_pu(network.grid) * tuning.SECURE_STEP_PU
+    return network.saturate or bool((needed < (plants.q_max - plants.q_min) * tuning.MOST_ROOM).all())
