@@ -46,23 +46,24 @@ class Method:
     def is_solver(self) -> bool:
         return isinstance(self.algorithm, str) and self.algorithm in SOLVERS
 
-    def run(self, search: Search) -> None:
+    def run(self, search: Search, preset_gain: float = 0.0) -> None:
+        """`preset_gain` stands in for `min_gain`, with a solver."""
         if self.is_solver:
-            self._run_solver(search)
+            self._run_solver(search, self.min_gain or preset_gain)
         else:
             self._run_population(search)
 
-    def _run_solver(self, search: Search) -> None:
+    def _run_solver(self, search: Search, min_gain: float) -> None:
         if self.parameters:
             raise InputError(f"{self.name} has no parameters, got {', '.join(self.parameters)}")
         options = ("population", "generations", "max_evaluations", "plain")
         unused = ", ".join(name for name in options if getattr(self, name))
         if unused:
             search.warnings.append(f"{self.name} is no population method and ignores: {unused}")
-        run_solver(self.name, search, min_gain=self.min_gain)
+        run_solver(self.name, search, min_gain=min_gain)
 
     def _run_population(self, search: Search) -> None:
-        if search.problem._spec.min_gain:
+        if self.min_gain:
             search.warnings.append(f"{self.name} ignores min_gain of [moves]; auto applies it")
         self.front = run_algorithm(
             self.algorithm,

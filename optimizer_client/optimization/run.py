@@ -1,11 +1,8 @@
-"""One optimisation: the search, the evaluator's verdict on its answer, and the advice after it."""
+"""One optimisation: the search, and the evaluator's verdict on its answer."""
 
-import math
 import threading
-import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,24 +13,19 @@ from optimizer_client.evaluation.batch import Status
 from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.inputs.objective import Objective, ObjectiveLike
+from optimizer_client.optimization.advice import Advice
+from optimizer_client.optimization.clock import Clock
 from optimizer_client.optimization.method import Method, choose_algorithm
 from optimizer_client.optimization.planning import Planner
 from optimizer_client.optimization.printing import with_few_decimals
 from optimizer_client.optimization.start import Start, read_start
 from optimizer_client.results.order import Step, switching_order
 from optimizer_client.results.result import Result
-from optimizer_client.results.security import BindingLimit, binding_limits
 from optimizer_client.search.bookkeeping import Best, Progress, Search, SearchStopped
-from optimizer_client.solvers import Bound, Support, lower_bound, reactive_support
 
 _MODES = 5
-_MODES_COST = 5  # an inspection with modes, in those without
-_CONTINGENCY_PASSES = 2  # kept back for the last check, which may be slower than the first
-_ORDER_S, _ORDERED = 2e-6, 1000  # for each bus and action, up to so many, to put them in order
-_UNNOTICED_S = 0.5
 _BOUND_SHARE = 0.3  # of a time limit, kept back for a bound that was asked for
 _ADVICE_SHARE = 0.15  # of a time limit, kept back if advice may follow the search
-_ADVICE_S = 60.0  # the most that is spent on each piece of advice that nobody asked for
 
 
 def optimize(
@@ -55,13 +47,13 @@ def optimize(
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
 ) -> Result:
-    """Search for the best feasible dispatch; failing that, for the least-violating one.
+    """Search for the best feasible dispatch. Limits that cannot be met are left no worse.
 
     `algorithm` is a name from `orpd list` or a subclass of `Algorithm`. `objective` and
     `max_moves` default to the problem file's. `bound` adds a proven lower bound on the loss.
-    `explain=False` leaves out the weakest modes, the advice on a dispatch that is not feasible, and
-    what binds under contingencies and what they cost. `start` is an earlier dispatch to go on from:
-    a `Result`, values by control id, or one value per control.
+    `explain=False` leaves out the switching order, the weakest modes, the advice on a dispatch that
+    is not feasible, and what binds under contingencies and what they cost. `start` is an earlier
+    dispatch to go on from: a `Result`, values by control id, or one value per control.
 
     The best so far is returned when `time_limit_s` runs out, when `stop` is set, on Ctrl-C, and
     when the evaluator is lost; `Result.ended` says which.
@@ -77,33 +69,26 @@ def optimize(
     method = Method(
         chosen, population, generations, max_evaluations, parameters, plain, spec.min_gain
     )
-    planner = Planner(problem, method)
-    run = _Run(
-        problem,
-        planner,
-        time_limit_s or math.inf,
-        stop or threading.Event(),
-        bound,
-        explain,
-        progress,
-        int(seed),
+    clock = Clock(time_limit_s, stop)
+    before = clock.first_check(problem, progress)
+    planner = Planner(problem, method, before)
+    advises = explain and (not before.feasible or problem.contingencies)
+    kept_share, limits = (
+        _BOUND_SHARE if bound else _ADVICE_SHARE if advises else 0.0,
+        planner.limits(),
     )
-    method.min_gain += spec.rules.gain_per_move * abs(
-        np.nan_to_num(goal.value(run.before), posinf=0)
-    )
-    limits = planner.limits(run.before)
     search = Search(
         problem,
         goal,
         seed=seed,
         max_moves=spec.max_moves if max_moves is None else max_moves,
-        time_limit_s=run.seconds_to_search(),
-        stop=run.stop,
+        time_limit_s=clock.seconds_to_search(kept_share, problem if explain else None),
+        stop=clock.stop,
         progress=progress,
         limits=limits,
         start=None if start is None else read_start(limits.problem, start),
     )
-    return run.complete(method, search)
+    return _Run(planner, search, clock, before, explain).complete(bound)
 
 
 def _check(problem: Problem, *, time_limit_s: float | None, **counts: int | None) -> None:
@@ -119,260 +104,117 @@ def _check(problem: Problem, *, time_limit_s: float | None, **counts: int | None
         raise InputError(f"the time limit must be above 0 seconds, got {time_limit_s!r}")
 
 
-def _may_lack_mvar(state: Inspection) -> bool:
-    """In the base case or under an outage."""
-    return not state.converged or any(not (v.by_mw or v.contingency) for v in state.violations)
-
-
 @dataclass
 class _Run:
-    problem: Problem
     planner: Planner
-    time_limit_s: float
-    stop: threading.Event
-    wants_bound: bool
+    search: Search
+    clock: Clock
+    before: Inspection
     explain: bool
-    progress: Callable[[Progress], None] | None
-    seed: int
-    ended: str = "finished"
-    error: str | None = None
-    bound: Bound = field(default_factory=lambda: Bound(None, False))
-    support: tuple[Support, ...] = ()
-    binding: tuple[BindingLimit, ...] = ()
-    loss_without_contingencies_mw: float | None = None
     no_worse: bool = False
 
-    def __post_init__(self) -> None:
-        self._started = time.monotonic()
-        self._base_case_s = math.inf
-        self.before = self.problem.inspect(modes=0, progress=self._report_first_check)
-        whole_s = time.monotonic() - self._started
-        self._base_case_s = min(self._base_case_s, whole_s)
-        self._contingencies_s = whole_s - self._base_case_s
-
-    def seconds_to_search(self) -> float:
-        """What is left of the limit, less the time that the steps after the search will need."""
-        advises = self.explain and (not self.before.feasible or self.problem.contingencies)
-        share = _BOUND_SHARE if self.wants_bound else _ADVICE_SHARE if advises else 0.0
-        left = self._seconds_left()
-        searching = max(left * (1 - share) - _MODES_COST * self._base_case_s, left / 3)
-        ordering = (
-            _ORDER_S
-            * len(self.problem.bus_ids)
-            * self.explain
-            * min(len(self.problem.controls), _ORDERED)
-        )
-        return (
-            searching
-            - min(ordering, searching * _ADVICE_SHARE)
-            - _CONTINGENCY_PASSES * self._contingencies_s
-        )
-
-    def complete(self, method: Method, search: Search) -> Result:
-        if self._out_of_time():
-            self.ended = "time-limit"
-            search.warnings.append(
-                "no time was left to search: the contingencies of one candidate take "
-                f"{self._contingencies_s:.1f} s"
-            )
-        else:
-            self._search(method, search)
+    def complete(self, bound: bool) -> Result:
+        search, clock, method = self.search, self.clock, self.planner.method
+        self._search()
         seconds, evaluations = search.seconds, search.evaluations
-        settings, after = self._answer(method, search)
-        steps = self._order(search, settings, after)
-        self._advise(method, search, settings, after)
+        settings, after = self._answer()
+        steps = self._order(settings) if self.explain and after.buses else ()
+        advice = Advice(self.planner, search, clock, settings, after)
+        advice.gather(explain=self.explain, bound=bound, acceptable=after.feasible or self.no_worse)
         if not self.before.converged:
             search.warnings.append("the power flow does not converge at the present settings")
         return Result._of(
-            self.problem,
+            self.planner.problem,
             settings,
             self.before,
             after,
             search.warnings,
             algorithm=method.name,
             objective=search.objective,
-            seed=self.seed,
+            seed=search.seed,
             max_moves=search.max_moves,
             evaluations=evaluations,
             seconds=seconds,
-            ended=self.ended,
-            error=self.error,
+            ended=clock.ended,
+            error=clock.error or None,
             history=tuple(search.history),
             front=method.front,
-            lower_bound_mw=self.bound.loss_mw if self.wants_bound else None,
-            proved_infeasible=self.bound.infeasible and not after.feasible,
-            support=self.support,
-            binding=self.binding,
+            lower_bound_mw=advice.bound.loss_mw,
+            proved_infeasible=advice.bound.infeasible and not after.feasible,
+            support=advice.support,
+            binding=advice.binding,
             steps=steps,
             no_worse=self.no_worse and not after.feasible,
-            loss_without_contingencies_mw=self.loss_without_contingencies_mw,
+            loss_without_contingencies_mw=advice.loss_without_contingencies_mw,
         )
 
-    def _search(self, method: Method, search: Search) -> None:
+    def _search(self) -> None:
+        search, clock = self.search, self.clock
+        if clock.cannot_search():
+            clock.ended = "time-limit"
+            search.warnings.append(
+                "no time was left to search: the contingencies of one candidate take "
+                f"{clock.contingencies_s:.1f} s"
+            )
+            return
         try:
-            self.planner.run(search, self.before)
-            search.check()  # a solver may return quietly when it is stopped
+            with clock.guarded():
+                self.planner.run(search)
+                search.check()  # a solver may return quietly when it is stopped
         except SearchStopped:
-            self.ended = "interrupted" if self.stop.is_set() else "time-limit"
-        except KeyboardInterrupt:
-            self.ended = "interrupted"
-        except EvaluatorError as error:
-            if search.best is None:
-                raise
-            self._lost(error)
+            clock.ended = "interrupted" if clock.stop.is_set() else "time-limit"
+        if clock.error and search.best is None:
+            raise EvaluatorError(clock.error)
 
-    def _answer(self, method: Method, search: Search) -> tuple[np.ndarray, Inspection]:
+    def _answer(self) -> tuple[np.ndarray, Inspection]:
         """The settings to give, and the evaluator's account of them."""
-        best, front = search.best, method.front
-        if best is None:
-            return self.problem.present.copy(), self.before
-        if not self.error:
-            try:
-                settings = (
-                    front.settings[front.compromise].copy() if front else self._choose(search, best)
-                )
-                self.no_worse |= bool(front)
-                return settings, self._check_answer(search, settings)
-            except KeyboardInterrupt:
-                self.ended = "interrupted"
-            except EvaluatorError as error:
-                self._lost(error)
+        search, method = self.search, self.planner.method
+        if (best := search.best) is None:
+            return self.planner.problem.present.copy(), self.before
+        if not self.clock.error:
+            with self.clock.guarded():
+                settings, no_worse = self._chosen(best)
+                after, self.no_worse = self._inspected(settings), no_worse
+                return settings, after
         method.front = None
         search.warnings.append("the figures are those of the last evaluation, without details")
         known: dict[str, Any] = {"violation_pu": best.violation_pu, **best.figures}
-        return best.settings, Inspection(
-            Status.CONVERGED, best.feasible and not search.limits.made, **known
-        )
+        feasible = best.feasible and not search.limits.made
+        return best.settings, Inspection(Status.CONVERGED, feasible, **known)
 
-    def _choose(self, search: Search, best: Best) -> np.ndarray:
-        """The best dispatch as it will be printed; or the present one, if that is to stay."""
-        if self.planner.prefers_present(search, self.before):
-            self.no_worse = True
-            return self.problem.present.copy()
-        self.no_worse = best.feasible
+    def _chosen(self, best: Best) -> tuple[np.ndarray, bool]:
+        """The dispatch as it will be printed, and whether it leaves every limit no worse."""
+        search, planner = self.search, self.planner
+        if front := planner.method.front:
+            return front.settings[front.compromise].copy(), True
+        if planner.prefers_present(search):
+            return planner.problem.present.copy(), True
+        if search.limits.made and not best.feasible and planner.method.is_solver:  # cut short
+            keep = search.limits.is_no_worse(best.settings) or not planner.may_stay
+            return best.settings if keep else planner.problem.present.copy(), planner.may_stay
         if search.moved(best.settings).any():
-            search.warnings += self.planner.warnings(search)
-        hurried = (
-            self.stop.is_set() or self._seconds_left() < _CONTINGENCY_PASSES * self._contingencies_s
-        )
-        return (
-            best.settings
-            if hurried and self.problem.contingencies
-            else with_few_decimals(search, best)
-        )
+            search.warnings += planner.warnings(search)
+        if planner.problem.contingencies and not self.clock.may_go_on(2):
+            return best.settings, best.feasible
+        return with_few_decimals(search, best), best.feasible
 
-    def _order(self, search: Search, settings: np.ndarray, after: Inspection) -> tuple[Step, ...]:
-        if not (self.explain and after.buses):
-            return ()
-        try:
-            search.report("ordering the actions")
-            return switching_order(
-                self.problem, settings, self.before, lambda: not self._may_go_on()
-            )
-        except KeyboardInterrupt:
-            self.ended = "interrupted"
-        except EvaluatorError as error:
-            self._lost(error)
-        return ()
-
-    def _check_answer(self, search: Search, settings: np.ndarray) -> Inspection:
-        hurried = self.stop.is_set() or self._seconds_left() < self._contingencies_s
-        if self.problem.contingencies and hurried and not search.moved(settings).any():
+    def _inspected(self, settings: np.ndarray) -> Inspection:
+        search, problem = self.search, self.planner.problem
+        if problem.contingencies and not (self.clock.may_go_on(1) or search.moved(settings).any()):
             return self.before
-        return self.problem.inspect(
+        modes = _MODES * self.explain
+        if modes and not self.clock.has_time_for_modes():
+            search.warnings.append("no time was left to find the weakest buses")
+            modes = 0
+        return problem.inspect(
             settings,
-            modes=self._modes(search),
+            modes=modes,
             progress=lambda done, total: search.report("checking the answer", done / total),
         )
 
-    def _report_first_check(self, done: int, total: int) -> None:
-        seconds = time.monotonic() - self._started
-        self._base_case_s = min(self._base_case_s, seconds)
-        if self.progress:
-            stage = "checking the present settings"
-            self.progress(Progress(stage, done / total, 0, 0.0, math.inf, math.inf, False))
-
-    def _modes(self, search: Search) -> int:
-        if not self.explain:
-            return 0
-        left = self._seconds_left() - self._contingencies_s
-        if self._base_case_s * _MODES_COST / 2 > max(left, _UNNOTICED_S):
-            search.warnings.append("no time was left to find the weakest buses")
-            return 0
-        return _MODES
-
-    def _advise(
-        self, method: Method, search: Search, settings: np.ndarray, after: Inspection
-    ) -> None:
-        needed = self.explain and not after.feasible
-        try:
-            if self.explain and self.problem.contingencies and after.buses:
-                self._explain_security(method, search, settings, after)
-            if needed and _may_lack_mvar(after) and self._may_go_on():
-                search.report("looking for where MVAr would help")
-                seconds = min(self._seconds_left() / 2, _ADVICE_S)
-                self.support = reactive_support(
-                    self.problem, settings, after, seconds, stop=self.stop
-                )
-            if (needed or self.wants_bound) and self._may_go_on():
-                search.report("bounding the loss" if after.feasible else "seeking a proof")
-                seconds = min(self._seconds_left(), math.inf if self.wants_bound else _ADVICE_S)
-                self.bound = lower_bound(self.problem, seconds, stop=self.stop)
-        except KeyboardInterrupt:
-            self.ended = "interrupted"
-        except EvaluatorError as error:
-            self._lost(error)
-        except (RuntimeError, MemoryError) as error:  # from a solver's library; the answer stands
-            search.warnings.append(f"the steps after the search failed: {error!r}")
-        if self.wants_bound and self.bound.loss_mw is None and not self.bound.infeasible:
-            why = "the relaxation was not solved" if self._may_go_on() else "the run ended first"
-            if self.problem._power_flow.distributed_slack:
-                why = "the relaxation needs a single slack"
-            search.warnings.append(f"no lower bound was proved: {why}")
-
-    def _explain_security(
-        self, method: Method, search: Search, settings: np.ndarray, after: Inspection
-    ) -> None:
-        if self._may_go_on() and self._seconds_left() > self._contingencies_s:
-            search.report("finding the limits that bind")
-            self.binding = binding_limits(
-                self.problem, settings, after, sorted(search.suspects) or None
-            )
-        if not ((after.feasible or self.no_worse) and method.is_solver):
-            return
-        if self._may_go_on():
-            search.report("optimising without the contingencies")
-            problem = self.problem._without_contingencies()
-            planner = Planner(problem, method)
-            plain = Search(
-                problem,
-                search.objective,
-                seed=self.seed,
-                max_moves=search.max_moves,
-                time_limit_s=self._seconds_left() / (2 if self.wants_bound else 1),
-                stop=self.stop,
-                limits=search.limits.carried_to(planner.limits().given),
-            )
-            with suppress(SearchStopped):
-                plain.evaluate(settings)  # so that its answer is never the worse one
-                planner.run(plain, self.before)
-                plain.check()
-                assert plain.best
-                self.loss_without_contingencies_mw = plain.best.figures["loss_mw"]
-                return
-        search.warnings.append("the cost of security is not known: the run ended first")
-
-    def _out_of_time(self) -> bool:
-        """Not even one candidate could meet the contingencies, and then be checked."""
-        needed = _CONTINGENCY_PASSES * self._contingencies_s
-        return needed > max(self._seconds_left(), _UNNOTICED_S)
-
-    def _lost(self, error: EvaluatorError) -> None:
-        self.ended, self.error = "evaluator-lost", str(error)
-
-    def _may_go_on(self) -> bool:
-        cut_short = self.stop.is_set() or self.ended in ("interrupted", "evaluator-lost")
-        return not cut_short and self._seconds_left() > 0
-
-    def _seconds_left(self) -> float:
-        return self.time_limit_s - (time.monotonic() - self._started)
+    def _order(self, settings: np.ndarray) -> tuple[Step, ...]:
+        problem, clock = self.planner.problem, self.clock
+        with clock.guarded():
+            self.search.report("ordering the actions")
+            return switching_order(problem, settings, self.before, lambda: not clock.may_go_on())
+        return ()

@@ -74,7 +74,7 @@ class Search:
         self.start = start
         self._unstoppable = False
         self.objective = objective
-        self.rng = np.random.default_rng(seed)
+        self.seed, self.rng = int(seed), np.random.default_rng(seed)
         self.max_moves = max_moves
         self.move_price = 0.0  # added to the objective for each control moved, when ranking
         self.evaluations = 0

@@ -77,6 +77,10 @@ class Concessions:
         broken = ((key, pu) for key, pu in self.at_present.items() if pu > FEASIBLE_PU)
         return all(self._allowed.get(key, 0.0) >= pu for key, pu in broken)
 
+    def is_no_worse(self, settings: np.ndarray) -> bool:
+        """Whether they break no limit by more than the present settings do."""
+        return bool(self.given._allowing(self.at_present or {}).evaluate(settings).feasible[0])
+
     def concede(
         self, settings: np.ndarray, share: float = 0.0, outages: Sequence[int] | None = None
     ) -> bool:

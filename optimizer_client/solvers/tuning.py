@@ -18,6 +18,7 @@ CANDIDATES_PER_ITERATION = 50  # the evaluator solves so many in the time of one
 WORK_PER_CALL = 100  # a round trip to the evaluator
 OVERHEAD_BUSES = 50  # of one iteration: Python's share
 OVERHEAD_ITERATIONS = 3  # of one solve: setting it up
+BUILD_WORK = 700  # of a model, however small
 IPOPT_ITERATION = 4  # in our own
 SLOPES_PER_BUS = 12  # of the contingencies' rows, cost an iteration as much as one bus
 BUSES_PER_SLICE = 1_000_000  # in a call; bounds the memory and the wait for a look at the clock

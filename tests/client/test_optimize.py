@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from optimizer_client import InputError, optimize
-from optimizer_client.optimization import run
+from optimizer_client.optimization import advice
 from optimizer_client.solvers import Bound
 from tests.reference import check_saved_case
 
@@ -117,7 +117,7 @@ def test_no_feasible_dispatch_exits_3_with_limits_and_advice(orpd, feeder):
 
 @pytest.mark.parametrize(("proved", "said"), [(False, "none found"), (True, "none exists")])
 def test_only_a_proof_says_that_none_exists(evaluator, feeder, monkeypatch, proved, said):
-    monkeypatch.setattr(run, "lower_bound", lambda *_, **__: Bound(None, proved))
+    monkeypatch.setattr(advice, "lower_bound", lambda *_, **__: Bound(None, proved))
     result = optimize(evaluator.load(feeder(load_mw=200)), "pso", generations=3)
     assert said in result.verdict
     assert result.proved_infeasible == proved
@@ -172,8 +172,8 @@ def test_the_steps_after_the_search_get_only_what_is_left_of_the_limit(
     ticking = type("time", (), {"monotonic": staticmethod(lambda: clock[0])})
     for module in ("optimization.run", "search.bookkeeping"):
         monkeypatch.setattr(f"optimizer_client.{module}.time", ticking)
-    monkeypatch.setattr(run, "lower_bound", spend_all)
-    monkeypatch.setattr(run, "reactive_support", spend_all)
+    monkeypatch.setattr(advice, "lower_bound", spend_all)
+    monkeypatch.setattr(advice, "reactive_support", spend_all)
     result = optimize(problem, "pso", time_limit_s=100, bound=True, progress=tick)
     assert (result.ended, result.seconds) == ("time-limit", 70)
     assert len(granted) == 2
@@ -205,7 +205,7 @@ def test_a_fault_after_the_search_does_not_cost_its_answer(evaluator, monkeypatc
     def fail(*_, **__):
         raise fault
 
-    monkeypatch.setattr(run, "lower_bound", fail)
+    monkeypatch.setattr(advice, "lower_bound", fail)
     result = optimize(evaluator.load("ieee14"), bound=True)
     assert (result.feasible, result.lower_bound_mw) == (True, None)
     assert "no lower bound was proved" in result.warnings[-1]

@@ -139,7 +139,7 @@ def test_no_small_step_improves_the_optimum(evaluator, tmp_path, distributed, sa
     case["gen"][0, ge.QMIN] = -50
     locked = "[[generators]]\nbus = 3\nlocked = true" * saturate
     problem = evaluator.load(specified(tmp_path, case, distributed, saturate, remote, locked))
-    result = optimize(problem, "ip", bound=not distributed)
+    result = optimize(problem, "ip", bound=True)
     batch = problem.evaluate(result.settings, outputs=STATE)
     limited = assert_obeys_the_rules(
         problem, case, result.settings, batch, 0, distributed, saturate, remote

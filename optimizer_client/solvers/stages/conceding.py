@@ -35,7 +35,9 @@ def met_or_conceded(opf: ContinuousOpf, point: Point, *, secure: bool = True) ->
             point = opf.solve(evaluator.box, point, secure=secure)
     point = insisted(point)
     for share in tuning.CONCEDED_SHARES:
-        hopeless = point.score.violation_pu > tuning.NEARLY_MET_PU and point.solution.solved and opf.unmet
+        hopeless = (
+            point.score.violation_pu > tuning.NEARLY_MET_PU and point.solution.solved and opf.unmet
+        )
         broken = partial(Concessions.concede, settings=point.settings, share=share, outages=outages)
         if not (hopeless and opf.concede(point, broken)):
             break

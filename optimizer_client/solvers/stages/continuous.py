@@ -253,6 +253,7 @@ class ContinuousOpf:
             self._model, self.watch.rows if self.watch else {}, self._error_pu
         )
         self._solver = Solver(self._model.program, self._model.controls)
+        self.evaluator.work += tuning.BUILD_WORK + tuning.OVERHEAD_ITERATIONS * self._size
 
     def _solve_modelled(
         self, box: Interval, near: Point | None, rough: bool, proximal: ProximalTerms | None
@@ -354,4 +355,6 @@ class ContinuousOpf:
 def _bears_rounding(network: DispatchProblem) -> bool:
     """Whether every plant's range of MVAr has room for it."""
     plants, needed = network.grid.plants, mvar_per_pu(network.grid) * tuning.SECURE_STEP_PU
-    return network.saturate or bool((needed < (plants.q_max - plants.q_min) * tuning.MOST_ROOM).all())
+    return network.saturate or bool(
+        (needed < (plants.q_max - plants.q_min) * tuning.MOST_ROOM).all()
+    )
