@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from optimizer_client.inputs.spec import ProblemSpec
 
-MARGIN_PU, STEP_PU = 0.005, 0.001
-GAIN_PER_MOVE, GAIN_PER_PLAN = 5e-4, 5e-3
+MARGIN_PU, FLOW_MARGIN_PERCENT, STEP_PU = 0.005, 1.0, 0.001
+# A larger grid loses more, but each of its moves gains about as much as on a small one.
+GAIN_PER_MOVE, GAIN_PER_PLAN = 0.03, 0.005
 
 
 def with_operator(spec: ProblemSpec) -> ProblemSpec:
@@ -19,6 +20,9 @@ def with_operator(spec: ProblemSpec) -> ProblemSpec:
     flow.saturate |= "reactive_limits" not in spec.stated
     if rules.voltage_margin_pu is None:
         rules = replace(rules, voltage_margin_pu=MARGIN_PU, preset=("voltage_margin_pu",))
+    if rules.flow_margin_percent is None:
+        preset = (*rules.preset, "flow_margin_percent")
+        rules = replace(rules, flow_margin_percent=FLOW_MARGIN_PERCENT, preset=preset)
     if rules.voltage_step is None and rules.voltage_step_kv is None:
         step = min(STEP_PU, rules.largest_voltage_change or STEP_PU)
         rules = replace(rules, voltage_step=step, preset=(*rules.preset, "voltage_step"))

@@ -31,7 +31,7 @@ _KEYS = {
         "largest_voltage_change",
         "largest_position_change",
     ),
-    "margins": ("voltage_pu",),
+    "margins": ("voltage_pu", "flow_percent"),
     "targets": ("buses", "voltage"),
 }
 _TOP_KEYS = ("case", "objective", *_KEYS)
@@ -90,6 +90,7 @@ def _spec(top: Section, path: Path, name: str) -> LocatedSpec:
 def _rules(moves: Section, margins: Section) -> Rules:
     return Rules(
         voltage_margin_pu=margins.get("voltage_pu", toml.not_negative),
+        flow_margin_percent=margins.get("flow_percent", toml.not_negative),
         voltage_step=moves.get("voltage_step", toml.not_negative),
         voltage_step_kv=moves.get("voltage_step_kv", toml.not_negative),
         largest_voltage_change=moves.get("largest_voltage_change", toml.not_negative),

@@ -7,6 +7,7 @@ from optimizer_client.errors import InputError
 
 KEYS = {
     "voltage_margin_pu": "[margins] voltage_pu",
+    "flow_margin_percent": "[margins] flow_percent",
     "voltage_step": "[moves] voltage_step",
     "voltage_step_kv": "[moves] voltage_step_kv",
     "largest_voltage_change": "[moves] largest_voltage_change",
@@ -19,12 +20,13 @@ class Rules:
     """None is a key that is not given; a step of 0 is no step."""
 
     voltage_margin_pu: float | None = None
+    flow_margin_percent: float | None = None
     voltage_step: float | None = None
     voltage_step_kv: float | None = None
     largest_voltage_change: float | None = None
     largest_position_change: int | None = None
     # Of the preset alone, as shares of the objective at the present settings:
-    gain_per_move: float = 0.0
+    gain_per_move: float = 0.0  # divided by the number of voltage targets
     gain_per_plan: float = 0.0
     preset: tuple[str, ...] = ()  # the fields that it supplied, which give way where they must
 
@@ -36,6 +38,8 @@ class Rules:
         for name in ("voltage_margin_pu", "voltage_step", "largest_voltage_change"):
             if (getattr(self, name) or 0) >= 0.5:
                 raise self.mistake(name, "expected a voltage in pu, well below 0.5")
+        if (self.flow_margin_percent or 0) >= 100:
+            raise self.mistake("flow_margin_percent", "expected less than the whole rating, 100")
         if self.voltage_step is not None and self.voltage_step_kv is not None:
             raise self.mistake("voltage_step_kv", "give either this or voltage_step")
         if 0 < (self.largest_voltage_change or 0) < (self.voltage_step or 0):

@@ -40,7 +40,8 @@ class Planner:
 
     def run(self, search: Search) -> None:
         """However it ends, `search.best` keeps the rules, unless the evaluator is lost."""
-        gain = self._rules.gain_per_move * abs(self._present_value(search))
+        targets = sum(control.kind == "voltage" for control in self.problem.controls)
+        gain = self._rules.gain_per_move / targets * abs(self._present_value(search))
         is_hopeless = any(violation.kind in _SET_BY_MW for violation in self._before.violations)
         if is_hopeless and not (self.method.is_solver or self.method.plain):
             self._concede_first(search)
@@ -69,7 +70,7 @@ class Planner:
         best, limits, before = search.best, search.limits, self._before
         if not (best and self.may_stay):
             return False
-        if not (limits.made or self._margins is not None or self._rules.gain_per_plan):
+        if not (limits.made or self._margins or self._rules.gain_per_plan):
             return False
         if not (before.feasible or (limits.made and limits.spares_present())):
             return False

@@ -1,28 +1,53 @@
 """An operator's rules, as the ranges and the margins of a search."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+
 import numpy as np
 
+from optimizer_client.errors import NoSolutionError
+from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.evaluation.ranges import in_steps
 from optimizer_client.inputs.rules import Rules
 from orpd.network.controls import MAX_POSITIONS, VOLTAGE, ControlRange
+from orpd.network.limits import BASE_CASE, FEASIBLE_PU
 
 
-def margins_pu(problem: Problem, rules: Rules) -> np.ndarray | None:
-    """Per bus. The preset's margin gives way where a band is narrow."""
+def margins_pu(problem: Problem, rules: Rules) -> dict[Limit, float]:
+    """By how much each limit of the base case is tightened."""
+    return _voltage_margins(problem, rules) | _flow_margins(problem, rules)
+
+
+def _voltage_margins(problem: Problem, rules: Rules) -> dict[Limit, float]:
+    """The preset's gives way where a band is narrow."""
     if not (margin := rules.voltage_margin_pu):
-        return None
+        return {}
     nodes = problem._model.grid.nodes
     band = nodes.v_max - nodes.v_min
-    if "voltage_margin_pu" in rules.preset:
-        return np.minimum(margin, band / 4)
-    if 2 * margin > band[node := band.argmin()] + 1e-12:
+    margins = np.minimum(margin, band / 4 if "voltage_margin_pu" in rules.preset else np.inf + band)
+    if 2 * margins[node := band.argmin()] > band[node] + 1e-12:
         raise rules.mistake(
             "voltage_margin_pu",
             f"wider than half the band of bus {nodes.id[node]}, {nodes.v_min[node]:g} to "
             f"{nodes.v_max[node]:g} pu",
         )
-    return np.full(len(band), margin)
+    sides, each = ("low-voltage", "high-voltage"), enumerate(margins.tolist())
+    return {Limit(BASE_CASE, side, node): pu for node, pu in each for side in sides if pu}
+
+
+def _flow_margins(problem: Problem, rules: Rules) -> dict[Limit, float]:
+    """A branch that is within the margin now is there by its MW, and only must get no nearer."""
+    if not rules.flow_margin_percent:
+        return {}
+    widths = problem._model.grid.branches.ratings.min(axis=(1, 2)) * rules.flow_margin_percent / 100
+    rated = np.flatnonzero(np.isfinite(widths)).tolist()
+    margins = {Limit(BASE_CASE, "branch-flow", k): float(widths[k]) for k in rated}
+    with suppress(NoSolutionError):
+        near = problem._broken(None, [], max(margins.values())) if margins else {}
+        for limit in (limit for limit in near.keys() & margins if near[limit] <= FEASIBLE_PU):
+            margins[limit] = min(margins[limit], max(-near[limit], 0.0))
+    return margins
 
 
 def within_largest_changes(problem: Problem, rules: Rules) -> Problem:
@@ -45,7 +70,7 @@ def within_largest_changes(problem: Problem, rules: Rules) -> Problem:
     return view
 
 
-def with_voltage_steps(problem: Problem, rules: Rules, margins: np.ndarray | None) -> Problem:
+def with_voltage_steps(problem: Problem, rules: Rules, margins: Mapping[Limit, float]) -> Problem:
     """Each target in whole steps from 0. One with no step within its range stays as it is."""
     if not rules.has_steps:
         return problem
@@ -57,7 +82,7 @@ def with_voltage_steps(problem: Problem, rules: Rules, margins: np.ndarray | Non
         if not (rules.voltage_step or control.base_kv > 0):
             raise rules.mistake(key, f"bus {control.bus} has no nominal voltage; use voltage_step")
         step = rules.voltage_step or (rules.voltage_step_kv or 0.0) / control.base_kv
-        margin = 0.0 if margins is None else margins[control.targets[0]]
+        margin = margins.get(Limit(BASE_CASE, "low-voltage", control.targets[0]), 0.0)
         if (control.upper - control.lower) / step > MAX_POSITIONS:
             raise rules.mistake(key, f"gives more than {MAX_POSITIONS} positions")
         fits = in_steps(control.lower + margin, control.upper - margin, step)

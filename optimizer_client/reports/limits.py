@@ -29,8 +29,9 @@ def base_binding_table(result: Result) -> Table:
     """What stands at its limit, or at the margin that the search kept from it."""
     state = result.after
     margin = (result._spec and result._spec.rules.voltage_margin_pu) or 0.0
+    percent = (result._spec and result._spec.rules.flow_margin_percent) or 0.0
     broken = {limit_name(v) for v in state.violations if v.outage is None}
-    found = (*_voltages(state, margin), *_plants(state), *_flows(state))
+    found = (*_voltages(state, margin), *_plants(state), *_flows(state, percent))
     rows = [row for row in found if row[0] not in broken]
     note = _more(len(rows)) if rows else "None." * bool(state.buses)
     if margin and rows:
@@ -57,9 +58,9 @@ def _plants(state: Inspection) -> Iterator[list[str]]:
             yield [f"MVAr of generator {plant.bus}", names[plant.bus], *figures, "MVAr"]
 
 
-def _flows(state: Inspection) -> Iterator[list[str]]:
+def _flows(state: Inspection, margin: float) -> Iterator[list[str]]:
     for branch in state.branches:
-        if abs(branch.loading_percent - 100) <= _BINDING_PERCENT:
+        if abs(branch.loading_percent - 100) <= margin + _BINDING_PERCENT:
             figures = f"{branch.loading_percent:.2f}", "100.00"
             yield [f"flow on {branch.id}", branch.name, *figures, "% of rating"]
 

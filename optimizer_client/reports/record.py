@@ -85,7 +85,8 @@ def _search(result: Result) -> Iterator[_Row]:
     if spec.min_gain:
         yield "[moves] min_gain", f"{spec.min_gain:g}"
     if rules.gain_per_move:
-        shares = f"{rules.gain_per_move:.2%} for a move and {rules.gain_per_plan:.2%} for a plan"
+        each = rules.gain_per_move / sum(control.kind == "voltage" for control in result.controls)
+        shares = f"{each:.3%} for a move and {rules.gain_per_plan:.2%} for a plan"
         yield "Least gain", f"{shares}, from the preset"
 
 

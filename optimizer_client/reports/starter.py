@@ -38,10 +38,11 @@ slack_power = false
 #largest_voltage_change = 0.03
 #largest_position_change = 4
 
-# How far inside its voltage limits a new dispatch stays, in pu. `orpd optimize --operator` presets
-# this, the step, a least gain and [power_flow]; a key that is given here wins.
+# How far inside its voltage limits and ratings a new dispatch stays. `--operator` presets
+# these, the step, a least gain and [power_flow]; a key that is given here wins.
 #[margins]
 #voltage_pu = 0.005
+#flow_percent = 1
 
 # A voltage schedule, from which the objective voltage-deviation is measured.
 #[[targets]]

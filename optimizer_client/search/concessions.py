@@ -25,24 +25,19 @@ class Concessions:
     def __init__(
         self,
         problem: Problem,
-        margins_pu: np.ndarray | None = None,
+        margins_pu: Mapping[Limit, float] | None = None,
         before: Inspection | None = None,
     ) -> None:
-        """`margins_pu` has one entry per bus. `before` is of the present settings."""
+        """`before` is of the present settings."""
         self.given, self._before = problem, before
-        margins = () if margins_pu is None else margins_pu.tolist()
-        self._margins = {
-            Limit(BASE_CASE, side, node): -margin
-            for node, margin in enumerate(margins)
-            for side in _SIDES
-            if margin
-        }
+        self._margins = {limit: -pu for limit, pu in (margins_pu or {}).items()}
         self._adopt(self._margins)
 
     @property
     def lost_margins(self) -> list[int]:
-        """The buses, by index, that need not keep the margin."""
-        return sorted({key.element for key, pu in self._margins.items() if self._allowed[key] > pu})
+        """The buses, by index, that keep their limits but need not keep the margin."""
+        lost = (key for key, pu in self._margins.items() if pu < self._allowed[key] <= FEASIBLE_PU)
+        return sorted({key.element for key in lost if key.kind in _SIDES})
 
     @cached_property
     def at_present(self) -> dict[Limit, float] | None:
@@ -138,9 +133,15 @@ class Concessions:
             and self._allow(levels)
         )
 
-    def concede_all(self) -> bool:
-        """The present settings then meet every limit."""
-        return self._allow(self.at_present or {})
+    def concede_all(self, in_base_case: bool = True) -> bool:
+        """The present settings then meet every limit; or all but the base case's true ones."""
+        kept = {
+            key
+            for key in self.at_present or ()
+            if key.contingency == BASE_CASE and not in_base_case
+        }
+        present = (self.at_present or {}).items()
+        return self._allow({key: min(pu, 0.0) if key in kept else pu for key, pu in present})
 
     def carried_to(self, problem: Problem) -> "Concessions":
         """For the same problem with other ranges, or without its contingencies."""
@@ -199,7 +200,7 @@ class Concessions:
     def _view(self, problem: Problem, allowed: dict[Limit, float]) -> Problem:
         """The voltage targets keep the margins of their buses."""
         view = problem._allowing(allowed) if allowed else problem
-        if not self._margins:
+        if not any(key.kind in _SIDES for key in self._margins):
             return view
         grid, ranges = problem._model.grid, list(problem._ranges)
         for k, node in enumerate(grid.targets.tolist()):

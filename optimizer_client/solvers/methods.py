@@ -1,7 +1,6 @@
 """The two methods, stage by stage."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 
 import numpy as np
 
@@ -58,14 +57,15 @@ def concede_unmet(search: Search) -> None:
 def _until_met(evaluator: BudgetedEvaluator, attempt: Callable[[], None]) -> None:
     """What an attempt leaves broken is conceded for the next; at last, all that is broken now."""
     attempt()
-    for share in (*tuning.ATTEMPT_SHARES, None):
-        if not evaluator.feasible and evaluator.concede(partial(_give_up, evaluator.best, share)):
+    steps: tuple[Callable[[Concessions], bool], ...] = (
+        lambda limits: limits.concede(evaluator.best, tuning.ATTEMPT_SHARE),
+        lambda limits: limits.concede_all(in_base_case=False) or limits.concede(evaluator.best),
+        Concessions.concede_all,
+    )
+    for step in steps:
+        if not evaluator.feasible and evaluator.concede(step):
             evaluator.judge_again()
             attempt()
-
-
-def _give_up(best: np.ndarray, share: float | None, limits: Concessions) -> bool:
-    return limits.concede_all() if share is None else limits.concede(best, share)
 
 
 def _attempt(evaluator: BudgetedEvaluator, first: Batch, min_gain: float) -> None:
@@ -191,6 +191,7 @@ def _few_moves(opf: ContinuousOpf, most: int) -> None:
         round_at_once(opf, full)
     search.report("choosing the moves", 0.2)
     work = min(tuning.SUBSET_WORK, tuning.SUBSET_BASELINES * baseline)
+    work /= tuning.LATER_ATTEMPTS if before > work else 1
     finalists = Subsets(opf, most).search(full, work)[: tuning.FINALISTS]
     search.report("fixing taps and shunts", 0.7)
     placed = [round_in_stages(opf, point, baseline) for point in finalists]

@@ -82,7 +82,8 @@ INFEASIBLE_MODEL_BUSES = 2500  # once limits must be broken, more outages would 
 # Limits that cannot be met
 # Each round concedes the limits above this share of the largest excess, which may cause the others.
 CONCEDED_SHARES = (0.1, 0.1, 0.0, 0.0, 0.0, 0.0)
-ATTEMPT_SHARES = (0.3, 0.0)  # the same, between whole attempts with few moves
+ATTEMPT_SHARE = 0.3  # the same, after a whole attempt with few moves
+LATER_ATTEMPTS = 4  # get so many times less work, for they start from the first one's answer
 NEARLY_MET_PU = 1e-4  # less may be a solve's own error, and is left to the last stage
 HOPELESS_SHARE = 0.2  # of its excess: a row of which the model leaves more is not worth a check
 HOPELESS_PU = 1e-3  # with less left, a higher price may yet cure an overload of MW

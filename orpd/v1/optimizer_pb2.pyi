@@ -53,7 +53,7 @@ CURE_INDUCTIVE_MVAR: Cure
 CURE_SWITCHING: Cure
 
 class OptimizeRequest(_message.Message):
-    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id", "operator", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "start", "progress_settings")
+    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id", "operator", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "start", "progress_settings", "flow_margin_percent")
     class ParametersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -92,6 +92,7 @@ class OptimizeRequest(_message.Message):
     LARGEST_POSITION_CHANGE_FIELD_NUMBER: _ClassVar[int]
     START_FIELD_NUMBER: _ClassVar[int]
     PROGRESS_SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    FLOW_MARGIN_PERCENT_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     options: _problem_pb2.ProblemOptions
     objective: Objective
@@ -116,7 +117,8 @@ class OptimizeRequest(_message.Message):
     largest_position_change: int
     start: _containers.ScalarMap[str, float]
     progress_settings: bool
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ..., operator: _Optional[bool] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., start: _Optional[_Mapping[str, float]] = ..., progress_settings: _Optional[bool] = ...) -> None: ...
+    flow_margin_percent: float
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ..., operator: _Optional[bool] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., start: _Optional[_Mapping[str, float]] = ..., progress_settings: _Optional[bool] = ..., flow_margin_percent: _Optional[float] = ...) -> None: ...
 
 class Objective(_message.Message):
     __slots__ = ("terms", "front")
@@ -546,7 +548,7 @@ class FrontPoint(_message.Message):
     def __init__(self, loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., feasible: _Optional[bool] = ..., compromise: _Optional[bool] = ..., settings: _Optional[_Iterable[float]] = ..., reactive_reserve: _Optional[float] = ...) -> None: ...
 
 class ScheduleRequest(_message.Message):
-    __slots__ = ("case", "options", "profile", "cases", "case_minutes", "max_operations", "time_limit_s", "save_cases", "request_id", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change")
+    __slots__ = ("case", "options", "profile", "cases", "case_minutes", "max_operations", "time_limit_s", "save_cases", "request_id", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "flow_margin_percent")
     CASE_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     PROFILE_FIELD_NUMBER: _ClassVar[int]
@@ -561,6 +563,7 @@ class ScheduleRequest(_message.Message):
     VOLTAGE_STEP_KV_FIELD_NUMBER: _ClassVar[int]
     LARGEST_VOLTAGE_CHANGE_FIELD_NUMBER: _ClassVar[int]
     LARGEST_POSITION_CHANGE_FIELD_NUMBER: _ClassVar[int]
+    FLOW_MARGIN_PERCENT_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     options: _problem_pb2.ProblemOptions
     profile: str
@@ -575,7 +578,8 @@ class ScheduleRequest(_message.Message):
     voltage_step_kv: float
     largest_voltage_change: float
     largest_position_change: int
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., profile: _Optional[str] = ..., cases: _Optional[_Iterable[_Union[_problem_pb2.Case, _Mapping]]] = ..., case_minutes: _Optional[float] = ..., max_operations: _Optional[int] = ..., time_limit_s: _Optional[float] = ..., save_cases: _Optional[bool] = ..., request_id: _Optional[str] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ...) -> None: ...
+    flow_margin_percent: float
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., profile: _Optional[str] = ..., cases: _Optional[_Iterable[_Union[_problem_pb2.Case, _Mapping]]] = ..., case_minutes: _Optional[float] = ..., max_operations: _Optional[int] = ..., time_limit_s: _Optional[float] = ..., save_cases: _Optional[bool] = ..., request_id: _Optional[str] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., flow_margin_percent: _Optional[float] = ...) -> None: ...
 
 class ScheduleResponse(_message.Message):
     __slots__ = ("request_id", "progress", "saved_case", "result")
