@@ -3,45 +3,11 @@
 //   npm install
 //   node client.js EVALUATOR_HOST:PORT OPTIMIZER_HOST:PORT [BUILT_IN_NAME | CASE_FILE]
 //
-// ORPD_TLS_CA (a PEM file) turns TLS on, and ORPD_TOKEN is sent as the bearer token. Progress goes
-// to standard error, and one JSON object to standard output.
+// Progress goes to standard error, and one JSON object to standard output.
 import { existsSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
-import { fileURLToPath } from "node:url";
 import grpc from "@grpc/grpc-js";
-import protoLoader from "@grpc/proto-loader";
-
-const { Evaluator, Optimizer } = grpc.loadPackageDefinition(
-  protoLoader.loadSync(["orpd/v1/evaluator.proto", "orpd/v1/optimizer.proto"], {
-    includeDirs: [process.env.ORPD_PROTOS ?? fileURLToPath(new URL("../../protos", import.meta.url))],
-    longs: Number,
-    enums: String,
-    defaults: true,
-  }),
-).orpd.v1;
-
-const metadata = new grpc.Metadata();
-if (process.env.ORPD_TOKEN) metadata.set("authorization", `Bearer ${process.env.ORPD_TOKEN}`);
-const within = (seconds) => ({ deadline: Date.now() + 1000 * seconds });
-
-function connect(Service, address) {
-  const authority = process.env.ORPD_TLS_CA;
-  const credentials = authority
-    ? grpc.credentials.createSsl(readFileSync(authority))
-    : grpc.credentials.createInsecure();
-  return new Service(address, credentials, {
-    "grpc.max_receive_message_length": -1, // the default is 4 MB
-    "grpc.enable_http_proxy": 0,
-  });
-}
-
-function call(client, method, request) {
-  return new Promise((resolve, reject) =>
-    client[method](request, metadata, within(60), (error, reply) =>
-      error ? reject(error) : resolve(reply),
-    ),
-  );
-}
+import { Evaluator, Optimizer, call, connect, metadata, within } from "./connect.js";
 
 // Five candidates: the present settings, with every generator voltage shifted alike.
 async function evaluate(evaluator, source) {

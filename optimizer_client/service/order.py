@@ -73,6 +73,8 @@ def read_spec(request: pb.OptimizeRequest | pb.ScheduleRequest) -> ProblemSpec:
 
 def _spec(request: pb.OptimizeRequest) -> ProblemSpec:
     spec = read_spec(request)
+    if request.HasField("snapshot"):
+        spec.request.snapshot.CopyFrom(request.snapshot)
     if not 0 <= request.min_gain < math.inf:
         raise InputError(f"min_gain: must be 0 or more, got {request.min_gain}")
     spec = replace(

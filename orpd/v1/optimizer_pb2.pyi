@@ -53,7 +53,7 @@ CURE_INDUCTIVE_MVAR: Cure
 CURE_SWITCHING: Cure
 
 class OptimizeRequest(_message.Message):
-    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id", "operator", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "start", "progress_settings", "flow_margin_percent")
+    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id", "operator", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "start", "progress_settings", "flow_margin_percent", "snapshot")
     class ParametersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -93,6 +93,7 @@ class OptimizeRequest(_message.Message):
     START_FIELD_NUMBER: _ClassVar[int]
     PROGRESS_SETTINGS_FIELD_NUMBER: _ClassVar[int]
     FLOW_MARGIN_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     options: _problem_pb2.ProblemOptions
     objective: Objective
@@ -118,7 +119,8 @@ class OptimizeRequest(_message.Message):
     start: _containers.ScalarMap[str, float]
     progress_settings: bool
     flow_margin_percent: float
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ..., operator: _Optional[bool] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., start: _Optional[_Mapping[str, float]] = ..., progress_settings: _Optional[bool] = ..., flow_margin_percent: _Optional[float] = ...) -> None: ...
+    snapshot: _evaluator_pb2.Snapshot
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ..., operator: _Optional[bool] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., start: _Optional[_Mapping[str, float]] = ..., progress_settings: _Optional[bool] = ..., flow_margin_percent: _Optional[float] = ..., snapshot: _Optional[_Union[_evaluator_pb2.Snapshot, _Mapping]] = ...) -> None: ...
 
 class Objective(_message.Message):
     __slots__ = ("terms", "front")
