@@ -10,7 +10,7 @@ from optimizer_client.files import SCHEMA_VERSION
 from optimizer_client.results.actions import DeviceSetting, Setting
 from optimizer_client.results.unchecked import SKIPPED, unchecked_text
 from optimizer_client.results.wording import counted
-from optimizer_client.studies.storage import _read
+from optimizer_client.studies.storage import read_record
 from orpd.network.names import listing
 
 _DERIVED = (
@@ -92,7 +92,7 @@ class Schedule:
     @staticmethod
     def read(path: str | os.PathLike[str]) -> "Schedule":
         """From the output of `orpd schedule --json`."""
-        return _read(Path(path), Schedule)
+        return read_record(Path(path), Schedule)
 
     @property
     def feasible(self) -> bool:

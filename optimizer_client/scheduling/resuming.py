@@ -56,11 +56,7 @@ class ResumedOpf(ContinuousOpf):
 
     def concede_all(self) -> None:
         """Every limit that is broken at present may stay so."""
-        before = self.evaluator.problem._allowed
-        if self.evaluator.concede(self.evaluator.problem.present, None, []):
-            if self.watch:
-                self.watch.shift(before, self.evaluator.problem._allowed)
-            self._build(None)
+        self.concede(None, Concessions.concede_all)
 
     def packed(self, point: Point) -> Warm:
         rows = self.watch.rows if self.watch else {}

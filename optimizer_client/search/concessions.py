@@ -91,8 +91,8 @@ class Concessions:
         levels = {key: self._level(key, pu) for key, pu in left.items()}
         open_ = {key: left[key] for key in self._above(levels)}
         if left and not open_:  # limits that held were traded for some that are only just met
-            near = self.problem._broken(settings, outages, _BINDING_PU)
-            return self._allow({key: self._level(key, np.inf) for key in near if self._was(key)})
+            near = self._only_just_met(settings, outages)
+            return self._allow({key: self._level(key, np.inf) for key in near})
         if share:
             open_ = _worst(open_, share)
         return self._allow({key: levels[key] for key in open_} | self._repeated(open_))
@@ -172,8 +172,20 @@ class Concessions:
         present = (rated and self.at_present) or {}
         return {key: pu for key, pu in present.items() if key[1:] in rated}
 
-    def _was(self, key: Limit) -> bool:
-        return key in (self.at_present or ())
+    def _only_just_met(self, settings: np.ndarray, outages: Sequence[int] | None) -> set[Limit]:
+        """Among the limits that are broken at present."""
+        near, grid = (
+            set(self.problem._broken(settings, outages, _BINDING_PU)),
+            self.given._model.grid,
+        )
+        batch = self.problem.evaluate(settings, outputs=["generator_mvar"], outages=[])
+        q = batch.generator_mvar[0, grid.plants.control] * grid.plants.key / grid.base_mva
+        for kind, room in (
+            ("low-mvar", q - grid.plants.q_min),
+            ("high-mvar", grid.plants.q_max - q),
+        ):
+            near |= {Limit(BASE_CASE, kind, int(k)) for k in np.flatnonzero(room < _BINDING_PU)}
+        return near.intersection(self.at_present or ())
 
     def _level(self, key: Limit, beyond: float) -> float:
         """The allowance to which a limit goes if it is broken by `beyond` more than it may be."""
@@ -198,18 +210,22 @@ class Concessions:
         self.made = any(pu > FEASIBLE_PU for pu in allowed.values())  # not only of a margin
 
     def _view(self, problem: Problem, allowed: dict[Limit, float]) -> Problem:
-        """The voltage targets keep the margins of their buses."""
+        """The voltage targets keep the margins of their buses. One that is out of range stays so
+        once its bus is conceded, for other limits may be no worse only with it there."""
         view = problem._allowing(allowed) if allowed else problem
-        if not any(key.kind in _SIDES for key in self._margins):
+        if not any(key.kind in _SIDES and key.contingency == BASE_CASE for key in allowed):
             return view
-        grid, ranges = problem._model.grid, list(problem._ranges)
+        grid, ranges, present = problem._model.grid, list(problem._ranges), problem.present
+        outside = (present.clip(problem.lower, problem.upper) != present) & ~problem._forced
         for k, node in enumerate(grid.targets.tolist()):
             below, above = (allowed.get(Limit(BASE_CASE, side, node), 0.0) for side in _SIDES)
-            span = narrowed(
-                ranges[k], grid.nodes.v_min[node] - below, grid.nodes.v_max[node] + above
-            )
-            ranges[k] = span or ControlRange(problem.present[k], problem.present[k])
-        return view._with_ranges(ranges)
+            stays = ControlRange(present[k], present[k])
+            if outside[k] and max(below, above) > FEASIBLE_PU:
+                ranges[k] = stays
+            elif min(below, above) < 0:
+                low, high = grid.nodes.v_min[node] - below, grid.nodes.v_max[node] + above
+                ranges[k] = narrowed(ranges[k], low, high) or stays
+        return view if ranges == list(problem._ranges) else view._with_ranges(ranges)
 
 
 def _worst(excess: dict[Limit, float], share: float) -> dict[Limit, float]:

@@ -192,11 +192,15 @@ def _few_moves(opf: ContinuousOpf, most: int) -> None:
     search.report("choosing the moves", 0.2)
     work = min(tuning.SUBSET_WORK, tuning.SUBSET_BASELINES * baseline)
     work /= tuning.LATER_ATTEMPTS if before > work else 1
-    finalists = Subsets(opf, most).search(full, work)[: tuning.FINALISTS]
+    ranked = Subsets(opf, most).search(full, work)[: tuning.MOST_FINALISTS]
     search.report("fixing taps and shunts", 0.7)
-    placed = [round_in_stages(opf, point, baseline) for point in finalists]
-    point = _best_of(opf.solve(point.box, point) for point in placed)
-    _finish(opf, point, baseline)
+    placed: list[Point] = []
+    for point in ranked:
+        if len(placed) >= tuning.FINALISTS and (evaluator.feasible or point.score.violation_pu):
+            break
+        point = round_in_stages(opf, point, baseline)
+        placed.append(opf.solve(point.box, point))
+    _finish(opf, _best_of(placed), baseline)
 
 
 def _finish(opf: ContinuousOpf, point: Point, work: float) -> Point:

@@ -33,6 +33,7 @@ RAISED_PENALTY_EMPHASIS = 1e-2  # on the objective, once a limit is broken all t
 LIMIT_MARGIN_PU = 1e-8  # limits are tightened by the power flow's own error
 ANY_VOLTAGE_PU = (0.3, 2.0)  # keeps the iterates away from the equations' other roots
 WIDEST_GAP_PU = 0.5  # of a saturated voltage from its target; at 1, passing a limit would pay
+GAP_PRICE = 1e-3  # closes a gap that nothing needs, which would hold its plant at the limit
 WIDEST_MVAR_GAP = 100  # times that, for a saturated plant from its share
 
 # The interior-point method
@@ -178,6 +179,7 @@ MOVE_PULL = 1e-3  # of the objective, for each move: enough to zero those that g
 GROWTH_TRIES, SWAP_ADDITIONS = 4, 24  # controls tried as additions, when growing and when swapping
 DROP_TRIES, SWAP_REMOVALS = 2, 4  # and as removals; each try is a solve
 FINALISTS = 3  # subsets that are rounded, since rounding can change their order
+MOST_FINALISTS = 12  # while rounding leaves none of them feasible
 
 # The evolution strategy
 EVOLUTION_WORK, EVOLUTION_CANDIDATES = 100_000, 15_000  # the latter is a swarm's usual budget

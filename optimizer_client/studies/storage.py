@@ -33,7 +33,7 @@ class Folder:
     def find(self, key: str, damaged: Callable[[str], None]) -> Trial | None:
         path = self._trials / f"{key}.json"
         try:
-            return _read(path, Trial) if path.exists() else None
+            return read_record(path, Trial) if path.exists() else None
         except InputError as error:
             damaged(f"{error}; the trial is run again")
             return None
@@ -54,7 +54,7 @@ class Folder:
 def read_study(path: str | os.PathLike[str]) -> Study:
     """From a study's folder, its study.json, or the output of `orpd study --json`."""
     file = Path(path) / "study.json" if Path(path).is_dir() else Path(path)
-    study = _read(file, Study)
+    study = read_record(file, Study)
     entrants = {
         tuple((g[0].algorithm, g[0].population) for g in grouped(study._trials_of(problem)))
         for problem in study.problems
@@ -64,7 +64,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     return study
 
 
-def _read(path: Path, kind: type) -> Any:
+def read_record(path: Path, kind: type) -> Any:
     try:
         document = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:

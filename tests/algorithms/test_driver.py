@@ -177,7 +177,8 @@ def test_with_a_penalty_the_answer_is_the_best_feasible_seen(guo):
     weak = {"constraints": "penalty", "voltage_penalty": 0, "reactive_penalty": 0}
     result = run(guo, algorithm, generations=40, parameters=weak)
     assert min(t.score.min() for t in told) < result.loss_mw
-    assert result.loss_mw == min(t.batch.loss_mw[t.batch.feasible].min(initial=9) for t in told)
+    least = min(t.batch.loss_mw[t.batch.feasible].min(initial=9) for t in told)
+    assert result.loss_mw == pytest.approx(least, rel=2e-7)  # it is rounded for print
 
 
 def test_the_papers_stop_rule_gives_way_to_a_callers_budget(guo):

@@ -235,7 +235,7 @@ def test_a_stop_abandons_the_call_under_way(secure, monkeypatch):
 
 
 def test_no_search_is_begun_if_the_first_check_takes_the_time_limit(secure, monkeypatch):
-    monkeypatch.setattr("optimizer_client.optimization.run._UNNOTICED_S", 0)
+    monkeypatch.setattr("optimizer_client.optimization.clock._UNNOTICED_S", 0)
     result = optimize(secure, "pso", time_limit_s=1e-9)
     assert (result.ended, result.evaluations, result.actions) == ("time-limit", 0, ())
     assert len(result.after.contingencies) == 4

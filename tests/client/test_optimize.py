@@ -170,7 +170,7 @@ def test_the_steps_after_the_search_get_only_what_is_left_of_the_limit(
 
     problem = evaluator.load(feeder(load_mw=200))
     ticking = type("time", (), {"monotonic": staticmethod(lambda: clock[0])})
-    for module in ("optimization.run", "search.bookkeeping"):
+    for module in ("optimization.clock", "search.bookkeeping"):
         monkeypatch.setattr(f"optimizer_client.{module}.time", ticking)
     monkeypatch.setattr(advice, "lower_bound", spend_all)
     monkeypatch.setattr(advice, "reactive_support", spend_all)

@@ -44,7 +44,9 @@ def test_each_contingency_has_its_own(evaluator, tmp_path, key):
 
 def test_a_margin_is_judged_alike_in_any_batch(evaluator):
     problem = evaluator.load("ieee30", contingencies=["6-8", "2-6"])
-    view = problem._allowing({Limit(-1, "high-voltage", 8): -0.02, Limit(-2, "low-voltage", 29): -0.1})
+    view = problem._allowing(
+        {Limit(-1, "high-voltage", 8): -0.02, Limit(-2, "low-voltage", 29): -0.1}
+    )
     rows = near(problem, 40)
     batch, plain = view.evaluate(rows, outputs=["bus_voltages"]), problem.evaluate(rows)
     voltage = batch.bus_voltage_pu[:, 8]

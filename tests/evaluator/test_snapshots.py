@@ -33,14 +33,10 @@ def test_a_snapshot_is_the_same_scenario_on_the_loaded_case(evaluator, tmp_path,
     settings = problem.snap(near(problem, 1, seed=seed))[0]
     expected = problem.evaluate(settings, scenarios=scenario, outages=[])
     present = {c.id: value for c, value in zip(problem.controls, settings, strict=True)}
-    if not expected.converged[0]:
-        with pytest.raises(InputError, match="no generator"):
-            problem.updated(scenario, present=present)
-        return
     now = problem.updated(scenario, present=present)
     assert [present[control.id] for control in now.controls] == now.present.tolist()
     found = now.evaluate(now.present, outages=[])
-    assert found.loss_mw == pytest.approx(expected.loss_mw, abs=1e-5)
+    assert found.loss_mw == pytest.approx(expected.loss_mw, abs=1e-5, nan_ok=True)
     assert found.violation_pu == pytest.approx(expected.violation_pu, abs=1e-6)
     assert not set(scenario.out) & set(now.contingencies)
 
@@ -78,7 +74,9 @@ def test_a_dispatch_in_a_snapshot_is_saved_with_its_changes(evaluator, tmp_path)
 
 
 def test_an_outdated_file_is_not_patched(evaluator, tmp_path):
-    (raw := tmp_path / "case.raw").write_bytes(evaluator.load("ieee14").export(format="raw").content)
+    (raw := tmp_path / "case.raw").write_bytes(
+        evaluator.load("ieee14").export(format="raw").content
+    )
     now = evaluator.load(raw).updated(Scenario(["2-3"], {14: 6.0}))
     (again := tmp_path / "again.raw").write_bytes(now.export(format="raw").content)
     assert evaluator.load(again).inspect().loss_mw == pytest.approx(now.inspect().loss_mw)
@@ -144,7 +142,9 @@ def test_a_time_series_is_its_scenarios_one_by_one(evaluator, tmp_path, more):
 def test_a_long_series_goes_in_parts(evaluator):
     problem, case = evaluator.load("ieee14"), reference.read_case("ieee14")
     added = np.linspace(0, 20, 30_000)
-    loss_mw = problem.evaluate(problem.present, scenarios=Scenario(added_load_mw={9: added})).loss_mw
+    loss_mw = problem.evaluate(
+        problem.present, scenarios=Scenario(added_load_mw={9: added})
+    ).loss_mw
     case["bus"][8, bu.PD] += 20
     assert loss_mw[-1] == pytest.approx(reference.loss_mw(reference.solve(case)), abs=1e-5)
     assert (np.diff(loss_mw) > 0).all()

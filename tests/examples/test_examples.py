@@ -22,6 +22,8 @@ def test_an_example_ends_on_a_good_feasible_dispatch(name, limit_mw, tmp_path, s
 
 
 def test_the_loop_moves_only_when_it_must(tmp_path, server_address):
-    ran = subprocess.check_output([sys.executable, EXAMPLES / "follow_the_grid.py"], text=True, cwd=tmp_path)
+    ran = subprocess.check_output(
+        [sys.executable, EXAMPLES / "follow_the_grid.py"], text=True, cwd=tmp_path
+    )
     plans = re.findall(r"(\d+) actions, loss \S+ MW, feasible: True", ran)
     assert [int(actions) > 0 for actions in plans] == [True, False, True]

@@ -27,7 +27,9 @@ def test_it_follows_a_changing_grid(server, optimizer):
     if not (EXAMPLE / "node_modules").exists():
         missing("examples/node (`npm install`)")
     command = [tool("node"), EXAMPLE / "follow.js", server.address, optimizer.address]
-    first, second, third = map(json.loads, subprocess.check_output(command, timeout=300).splitlines())
+    first, second, third = map(
+        json.loads, subprocess.check_output(command, timeout=300).splitlines()
+    )
     assert first["feasible"] and first["moves"] and third["feasible"]
     assert second["moves"] == 0 and second["lossMw"] == second["lossBeforeMw"] > first["lossMw"]
     assert third["lossBeforeMw"] > second["lossMw"] + 0.3

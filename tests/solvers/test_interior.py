@@ -50,7 +50,9 @@ def test_the_reduced_model_foresees_a_small_move(evaluator):
     point, columns = opf.solve(opf.evaluator.box), np.arange(len(problem.controls))
     model = opf.reduced(point, columns, unit := opf.evaluator.span / 32)
     move = np.random.default_rng(0).uniform(-0.02, 0.02, len(columns))
-    move = (np.clip(point.settings + move * unit, problem.lower, problem.upper) - point.settings) / unit
+    move = (
+        np.clip(point.settings + move * unit, problem.lower, problem.upper) - point.settings
+    ) / unit
     batch = problem.evaluate(point.settings + move * unit)
     assert batch.loss_mw[0] - point.score.objective == pytest.approx(model.slopes @ move, rel=0.03)
     assert -model.after(move).room.min() == pytest.approx(batch.max_violation_pu[0], rel=0.03)
@@ -77,6 +79,8 @@ def test_branch_and_bound_finds_the_best_whole_numbers(monkeypatch, seed):
     assert found.gain == pytest.approx(least((0, 0, 0)) - best, abs=1e-5)
 
 
-@pytest.mark.parametrize(("name", "loss_mw"), [("ieee57", 24.51752), ("lenin2018-csabc-ieee118", 114.74965)])
+@pytest.mark.parametrize(
+    ("name", "loss_mw"), [("ieee57", 24.51752), ("lenin2018-csabc-ieee118", 114.74965)]
+)
 def test_auto_finds_bonmins_positions(evaluator, solve, name, loss_mw):
     assert solve(evaluator.load(name)).loss_mw < loss_mw + 2e-5

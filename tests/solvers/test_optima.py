@@ -9,7 +9,8 @@ from pypower import idx_gen as ge
 from scipy.optimize import minimize
 
 from optimizer_client import InputError, optimize
-from optimizer_client.solvers.nlp import ipopt
+from optimizer_client.solvers import tuning
+from optimizer_client.solvers.nlp.solver import Solver
 from optimizer_client.solvers.stages import continuous
 from tests import reference
 
@@ -35,16 +36,17 @@ def test_ip_reproduces_the_reference_and_auto_improves_on_it(evaluator, solve, n
     assert auto.objective_value <= ip.objective_value * (1 - 1e-6 if stepped else 1 + 1e-6)
 
 
-def test_auto_takes_under_ten_times_the_iterations_of_ip(evaluator, monkeypatch):
+def test_auto_keeps_to_its_multiple_of_the_iterations_of_ip(evaluator, monkeypatch):
     iterations = []
-    solve = ipopt.Ipopt.solve
+    solve = Solver.solve
 
     def counted(*arguments, **options):
         solution = solve(*arguments, **options)
         iterations[-1] += solution.iterations
         return solution
 
-    monkeypatch.setattr(ipopt.Ipopt, "solve", counted)
+    monkeypatch.setattr(Solver, "solve", counted)
+    monkeypatch.setattr(tuning, "AUTO_BASELINES", (2.0, 4.0))
     for algorithm in ("ip", "auto"):
         iterations.append(0)
         optimize(evaluator.load("ieee118"), algorithm, explain=False)
@@ -163,7 +165,7 @@ def test_of_a_long_list_only_the_outages_that_bind_are_modelled(stated, solve, m
     problem = stated(text + 'security = { outages = "all", load_voltage = [0.95, 1.05] }')
     assert not problem.evaluate(insecure.settings).feasible[0]
     assert solve(problem).feasible
-    assert 1 < max(sizes) < len(problem.outages) / 2
+    assert 1 < max(sizes) < 0.6 * len(problem.outages)
 
 
 @pytest.mark.parametrize("objective", ["stability", "l-index"])

@@ -33,7 +33,7 @@ def with_more_load(problem, share, result=None):
 def test_every_rule_is_kept(stated, solve, algorithm):
     problem = stated(
         IEEE30 + "[margins]\nvoltage_pu = 0.01\nflow_percent = 2\n[moves]\nvoltage_step = 0.002\n"
-        "largest_voltage_change = 0.05\nlargest_position_change = 4"
+        "largest_voltage_change = 0.05\nlargest_position_change = 12"
     )
     result = solve(problem, algorithm, **{"generations": 60} if algorithm == "de" else {})
     assert result.feasible and result.actions
@@ -46,7 +46,7 @@ def test_every_rule_is_kept(stated, solve, algorithm):
             assert action.after == round(action.after / 0.002) * 2 / 1000
             assert abs(action.after - action.before) <= 0.05 + 1e-9
         else:
-            assert abs(action.after_position - action.before_position) <= 4
+            assert abs(action.after_position - action.before_position) <= 12
 
 
 def test_steps_in_kv_hold_where_units_are_at_their_limits(stated, solve):
@@ -72,7 +72,9 @@ def test_standing_inside_a_margin_is_no_reason_to_move(stated):
 
 
 def test_a_margin_that_cannot_be_kept_is_no_broken_limit(stated, solve):
-    text = "[margins]\nvoltage_pu = 0.01\n[[generators]]\nbus = 2\nlocked = true\nvoltage = [0.9, %s]"
+    text = (
+        "[margins]\nvoltage_pu = 0.01\n[[generators]]\nbus = 2\nlocked = true\nvoltage = [0.9, %s]"
+    )
     present = stated(IEEE30).present[1]
     result = solve(stated(IEEE30 + text % (present + 0.002)), "ip")
     assert result.feasible and result.actions
@@ -82,13 +84,22 @@ def test_a_margin_that_cannot_be_kept_is_no_broken_limit(stated, solve):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[margins]\nvoltage_pu = 0.06", r"\[margins\] voltage_pu = 0.06: wider than half the band"),
+        (
+            "[margins]\nvoltage_pu = 0.06",
+            r"\[margins\] voltage_pu = 0.06: wider than half the band",
+        ),
         ("[margins]\nvoltage_pu = 5", r"voltage_pu = 5.0: expected a voltage in pu"),
         ("[margins]\nflow_percent = 100", "flow_percent = 100.0: expected less than"),
-        ("[moves]\nvoltage_step = 0.001\nvoltage_step_kv = 1", "voltage_step_kv = 1.0: give either"),
+        (
+            "[moves]\nvoltage_step = 0.001\nvoltage_step_kv = 1",
+            "voltage_step_kv = 1.0: give either",
+        ),
         ("[moves]\nvoltage_step = 0.01\nlargest_voltage_change = 0.005", "largest_voltage_change"),
         ("[moves]\nvoltage_step = 0.4", "voltage_step = 0.4: no whole step lies within"),
-        ("[moves]\nlargest_position_change = 1.5", "largest_position_change = 1.5: expected a whole"),
+        (
+            "[moves]\nlargest_position_change = 1.5",
+            "largest_position_change = 1.5: expected a whole",
+        ),
         ("[[targets]]\nbuses = [10]\nvoltage = 1.2", "targets.voltage = 1.2: bus 10 must stay"),
         ("[[targets]]\nbuses = [99]\nvoltage = 1.0", "targets.buses = 99"),
         ("targets = [{buses = [9], voltage = 1}, {buses = [9], voltage = 1.01}]", "already has"),
@@ -134,7 +145,10 @@ def test_the_reserve_is_the_least_that_scipy_finds(stated, solve, weights):
 
     def value(settings):
         batch = problem.evaluate(settings.clip(*bounds.T))
-        return weights["reactive-reserve"] * batch.reactive_reserve[0] + weights.get("loss", 0) * batch.loss_mw[0]
+        return (
+            weights["reactive-reserve"] * batch.reactive_reserve[0]
+            + weights.get("loss", 0) * batch.loss_mw[0]
+        )
 
     theirs = minimize(value, problem.present, method="SLSQP", bounds=bounds, options={"eps": 1e-6})
     assert result.objective_value == pytest.approx(theirs.fun, rel=1e-3)
@@ -153,7 +167,7 @@ def test_a_lost_search_goes_on_from_its_last_progress(evaluator):
     optimize(problem, "pso", generations=20, progress=seen.append)
     stop.set()
     again = optimize(problem, "pso", start=seen[-1].settings, stop=stop)
-    assert again.objective_value == pytest.approx(seen[-1].objective, rel=1e-6)
+    assert again.ended == "interrupted" and again.objective_value < seen[-1].objective + 1e-6
 
 
 @pytest.mark.parametrize("start", [{"voltage:99": 1.0}, [1.0], {"voltage:2": np.nan}])

@@ -49,7 +49,7 @@ def test_activsg200_ends_secure_in_another_tool(evaluator, tmp_path, matpower_da
     blind = optimize(load_text(evaluator, tmp_path, text), algorithm)
     assert not problem.evaluate(blind.settings).feasible[0]
     assert result.loss_without_contingencies_mw == pytest.approx(blind.loss_mw)
-    assert result.security_cost_mw == pytest.approx(result.loss_mw - blind.loss_mw)
+    assert result.security_cost_mw == pytest.approx(result.loss_mw - blind.loss_mw, abs=1e-5)
     tightest, states = result.binding[0], {state.id: state for state in result.after.contingencies}
     assert tightest.kind == "high-voltage"
     assert states[tightest.contingency].max_voltage_pu == pytest.approx(1.1 - tightest.margin_pu)

@@ -10,26 +10,31 @@ import pytest
 from optimizer_client import optimize
 from optimizer_client.solvers import lower_bound, reactive_support, tuning
 from optimizer_client.solvers.nlp import ipopt
+from optimizer_client.solvers.stages.continuous import ContinuousOpf
 
 
 @pytest.mark.parametrize("how", ["event", "ctrl-c"])
-def test_ipopt_stops_at_the_next_iteration(evaluator, monkeypatch, capfd, how):
-    stop, iterations, watch = threading.Event(), [], ipopt._Watch.eval
+@pytest.mark.parametrize("solver", ["own", "ipopt"])
+def test_a_solve_stops_at_the_next_iteration(evaluator, monkeypatch, capfd, how, solver):
+    hook = (ContinuousOpf, "_out_of_time") if solver == "own" else (ipopt._Watch, "eval")
+    stop, iterations, watch = threading.Event(), [], getattr(*hook)
+    if solver == "ipopt":
+        monkeypatch.setattr(tuning, "COLD_ITERATIONS", 1)
 
-    def counted(self, arguments):
+    def counted(*arguments):
         iterations.append(None)
         if len(iterations) == 5:
             stop.set() if how == "event" else signal.raise_signal(signal.SIGINT)
-        return watch(self, arguments)
+        return watch(*arguments)
 
-    monkeypatch.setattr(ipopt._Watch, "eval", counted)
+    monkeypatch.setattr(*hook, counted)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         result = optimize(evaluator.load("ieee57"), stop=stop)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, handler)
-    assert (result.ended, len(iterations)) == ("interrupted", 5)
+    assert result.ended == "interrupted" and len(iterations) in (5, 6)  # one more look follows
     assert capfd.readouterr() == ("", "")
 
 
@@ -60,12 +65,12 @@ def test_the_package_imports_no_solver():
     assert not {"casadi", "scipy", "clarabel", "cma"} & set(loaded.stdout.split())
 
 
-def test_a_slow_solve_is_cut_short_and_rounded(evaluator, monkeypatch):
-    monkeypatch.setattr(tuning, "SLOW_SOLVE_WORK", 0)
-    monkeypatch.setattr(tuning, "SLOW_SOLVE_ITERATIONS", 9)
-    result = optimize(evaluator.load("ieee57"))
-    assert (result.ended, result.feasible) == ("finished", True)
-    assert result.loss_mw < 24.6
+def test_ipopt_takes_over_a_solve_that_fails(evaluator, monkeypatch):
+    expected = optimize(evaluator.load("ieee57"), "ip")
+    monkeypatch.setattr(tuning, "COLD_ITERATIONS", 1)
+    monkeypatch.setattr(tuning, "WARM_ITERATIONS", 1)
+    result = optimize(evaluator.load("ieee57"), "ip")
+    assert result.feasible and result.loss_mw == pytest.approx(expected.loss_mw)
 
 
 def test_the_stop_event_reaches_the_bound_and_the_advice(evaluator):

@@ -57,7 +57,8 @@ def test_the_advised_mvar_cure_an_overloaded_case(evaluator, factor):
     assert result.after.violation_pu <= result.before.violation_pu
     excesses = reference.excesses(case, reference.solve(with_support(case, problem, result)))
     by_mw = sum(violation.by_mw for violation in result.after.violations)
-    assert sum((excess > 1e-5).sum() for excess in excesses.values()) <= by_mw
+    targets = (result.settings > problem.upper).sum()  # that stay above their buses' limits
+    assert sum((excess > 1e-5).sum() for excess in excesses.values()) <= by_mw + targets
     assert sum(abs(s.mvar) for s in result.support) < 1.5 * case["bus"][:, bu.QD].sum()
 
 

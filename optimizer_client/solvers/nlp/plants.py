@@ -92,6 +92,7 @@ def _gaps(
     at their highest. Gives the variables of the two, held at 0 so far, and where they may move."""
     gaps, can = program.constants(np.zeros((2, len(rows)))), np.ones((2, len(rows)), bool)
     program.damping[gaps] = tuning.GAP_DAMPING
+    program.objective.add_linear(0, gaps.ravel(), tuning.GAP_PRICE)
     for side, (sign, limit) in enumerate(((1.0, grid.plants.q_min), (-1.0, grid.plants.q_max))):
         program.rows.add_linear(rows, gaps[side], -sign)
         can[side, row_of[(row_of >= 0) & np.isinf(limit)]] = False

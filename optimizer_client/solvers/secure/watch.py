@@ -174,10 +174,11 @@ class Watch:
             e > expected.get(place, 0.0) * (1 + tuning.UNMET_ERROR) for place, e in broken.items()
         )
         collapses = sum(limit.kind == "collapse" for limit in self._near)
+        foreseen = max(expected.values(), default=0.0) > tuning.ROUGH_SECURE_PU
         return Finding(
             violation_pu=sum(broken.values()) + UNSOLVED_PU * collapses,
-            as_modelled=not (worse or (needless and strict)),
-            foreseen=max(expected.values(), default=0.0) > tuning.ROUGH_SECURE_PU,
+            as_modelled=not (worse or (needless and (strict or foreseen))),
+            foreseen=foreseen,
         )
 
 

@@ -186,6 +186,9 @@ class ContinuousOpf:
         elif not placed:
             rounds, tolerance, rough = tuning.FIRST_SECURE_ROUNDS, tuning.FIRST_SECURE_PU, True
         for round_ in range(rounds):
+            if not batch.converged[0]:  # at the base case's own collapse, so rows come from nearer
+                point = replace(point, settings=point.box.clip((point.settings + self._start) / 2))
+                batch = evaluator.evaluate(point.settings, outputs=["bus_voltages"], outages=[])
             if not batch.converged[0]:
                 break
             late, voltage = round_ - tuning.FREE_ROUNDS, batch.bus_voltage_pu[0]
@@ -193,7 +196,8 @@ class ContinuousOpf:
                 point.settings,
                 voltage,
                 tolerance=tolerance,
-                strict=not rough and round_ < tuning.STRICT_ROUNDS,
+                strict=(not rough or point.score.violation_pu > 0)
+                and round_ < tuning.STRICT_ROUNDS,
             )
             self.unmet = found.foreseen or point.score.violation_pu > 0
             violation = point.score.violation_pu + found.violation_pu
