@@ -27,13 +27,18 @@ bench: $(VENV)/with-test $(VENV)/with-bench  ## Measure speed and memory beside 
 	$(BIN)/python -m benchmarks.throughput --plot docs/images/throughput.png
 	$(BIN)/python -m benchmarks.extras
 	$(BIN)/python -m benchmarks.contingencies
+	$(BIN)/python -m benchmarks.snapshots
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.search_speed
 	$(BIN)/python -m benchmarks.replicas ieee118 case1354pegase case2869pegase
 
 bench-optima: $(VENV)/with-test  ## Measure ip and auto on the reference problems
 	$(BIN)/python -m benchmarks.optima
+	$(BIN)/python -m benchmarks.positions
 	$(BIN)/python -m benchmarks.secure
+	$(BIN)/python -m benchmarks.preset
+	$(BIN)/python -m benchmarks.schedule
+	$(BIN)/python -m benchmarks.bound
 
 reproduce: $(VENV)/with-test  ## Run the experiments of the five papers
 	$(BIN)/python -m benchmarks.reproduce

@@ -48,7 +48,8 @@ def run(text: str, saved: Path | None) -> dict:
         "count": f"{len(problem.contingencies):,}",
         "failing": "{:,} → {:,}".format(*failing),
         "loss": f"{result.loss_mw:.4f}",
-        "feasible": "yes" if result.feasible else "no",
+        "feasible": "yes" if result.feasible else "no worse" if result.no_worse else "no",
+        "broken": f"{result.before.violation_count:,} → {result.after.violation_count:,}",
         "seconds": seconds,
         "ended": "" if result.ended == "finished" else " (limit)",
         "peak": peak,
@@ -66,7 +67,7 @@ def row(name: str, save: Path | None) -> list[object]:
     plain, secure = run_alone(text), run_alone(text + security, save and save / f"{name}.m")
     return [
         name,
-        *(secure[key] for key in ("count", "failing", "feasible", "loss")),
+        *(secure[key] for key in ("count", "failing", "broken", "feasible", "loss")),
         plain["loss"],
         *(f"{found['seconds']:.1f}{found['ended']}" for found in (secure, plain)),
         f"{secure['seconds'] / plain['seconds']:.1f}",
@@ -81,7 +82,15 @@ def main() -> None:
     options = parser.parse_args()
     if set(options.names) - set(LISTS):
         parser.error(f"the names are {', '.join(LISTS)}")
-    header = ["Case", "Contingencies", "Failing", "Feasible", "Loss, MW", "Without them, MW"]
+    header = [
+        "Case",
+        "Contingencies",
+        "Failing",
+        "Limits broken",
+        "Feasible",
+        "Loss, MW",
+        "Without them, MW",
+    ]
     header += ["Seconds", "Without them", "Ratio", "Peak MB"]
     print_table("auto", header, (row(name, options.save) for name in options.names or LISTS))
 

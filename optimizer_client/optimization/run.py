@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -112,12 +112,16 @@ class _Run:
     before: Inspection
     explain: bool
     no_worse: bool = False
+    rounded: bool = False  # whether the answer is the search's best, as it is printed
 
     def complete(self, bound: bool) -> Result:
         search, clock, method = self.search, self.clock, self.planner.method
         self._search()
         seconds, evaluations = search.seconds, search.evaluations
         settings, after = self._answer()
+        if self.rounded and after.converged:
+            value = float(search.objective.value(after))
+            search.history[-1] = replace(search.history[-1], objective=value)
         steps = self._order(settings) if self.explain and after.buses else ()
         advice = Advice(self.planner, search, clock, settings, after)
         advice.gather(explain=self.explain, bound=bound, acceptable=after.feasible or self.no_worse)
@@ -196,6 +200,7 @@ class _Run:
             search.warnings += planner.warnings(search)
         if planner.problem.contingencies and not self.clock.may_go_on(2):
             return best.settings, best.feasible
+        self.rounded = True
         return with_few_decimals(search, best), best.feasible
 
     def _inspected(self, settings: np.ndarray) -> Inspection:

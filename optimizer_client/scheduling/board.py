@@ -113,7 +113,7 @@ class Board:
         return plan
 
     def _cut(self, period: int, values: np.ndarray, solved: Solved) -> Cut:
-        """If Ipopt failed, all that is known is that the cost falls towards the optimum."""
+        """If the solve failed, all that is known is that the cost falls towards the optimum."""
         if solved.reliable:
             return Cut(values, solved.cost_mw, np.nan_to_num(solved.slopes))
         away = self._says[period] * (values - self.optima[period])

@@ -7,7 +7,7 @@ convex. With x the periods' own positions, z the plan, y the prices and w the pu
     y = y + 2w (z - x)
     x = each period's optimum of  loss(x) - y·x + w (x - z)², under its limits
 
-Ipopt sees how the devices interact and where the limits are. A period that cannot follow the plan
+A solve sees how the devices interact and where the limits are. A period that cannot follow the plan
 gets a stronger pull, and so draws the plan to itself.
 """
 

@@ -1,6 +1,6 @@
 """One period's continuous problem, with its taps and shunts free, pulled or held.
 
-A worker keeps nothing between orders. Ipopt's last solution travels with them, as a warm start.
+A worker keeps nothing between orders. The last solution travels with them, as a warm start.
 """
 
 import math
@@ -49,9 +49,9 @@ class Solved:
     slopes: np.ndarray  # of `cost_mw`, by the devices that were held
     loss_mw: float
     violation_pu: float  # beyond what is allowed
-    cost_mw: float  # the two, as Ipopt weighs them
+    cost_mw: float  # the two, as the model weighs them
     converged: bool
-    reliable: bool  # Ipopt found a solution too
+    reliable: bool  # the model had a solution too
     allowed: Allowed
     warm: Warm
 

@@ -58,7 +58,7 @@ def verify(evaluator: Evaluator, order: Order, stop: threading.Event | None = No
 
 
 def _without_noise(problem: Problem, settings: np.ndarray) -> np.ndarray:
-    """Ipopt stops a hair short of a bound, which would look like a move from period to period."""
+    """A solve stops a hair short of a bound, which would look like a move from period to period."""
     for exact in (problem.lower, problem.upper, problem.present):
         settings = np.where(np.abs(settings - exact) <= _NOISE, exact, settings)
     return settings

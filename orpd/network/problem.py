@@ -1,6 +1,6 @@
 """A grid, what may be changed in it, and the limits and contingencies that hold.
 
-The kernel's set-up, Ipopt and the bound all start from this.
+The kernel's set-up, the optimiser's model and the bound all start from this.
 """
 
 from collections.abc import Sequence

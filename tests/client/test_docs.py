@@ -23,10 +23,10 @@ def test_the_python_examples_run(monkeypatch, server_address, capsys):
     connect = optimizer_client.connect
     monkeypatch.setattr(optimizer_client, "connect", lambda: connect(server_address))
     names = {}
-    for _, code in blocks("python.md", "python"):
+    for _, code in blocks("python.md", "python") + blocks("snapshots.md", "python"):
         exec(code, names)
     assert capsys.readouterr().out.startswith("Feasible")
-    assert len(names["front"].settings) > 1
+    assert len(names["front"].settings) > 1 and names["plan"].feasible
     assert Path("dispatch.m").exists()
 
 
@@ -78,3 +78,15 @@ def test_the_contingency_analysis_is_the_one_shown(orpd, write):
     (_, problem), (_, shown) = blocks("contingencies.md", "toml|text")
     printed = orpd("evaluate", write("p.toml", problem)).out
     assert [table for table in shown.split("\n\n") if table.rstrip() not in printed] == []
+
+
+def test_every_link_leads_somewhere():
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    for path in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
+        for link in re.findall(r"\]\((?!http)([^)]+)\)", path.read_text(encoding="utf-8")):
+            name, _, anchor = link.partition("#")
+            target = path.parent / name if name else path
+            assert target.exists() and (not anchor or anchor in anchors(target)), (path.name, link)

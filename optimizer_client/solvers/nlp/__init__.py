@@ -1,1 +1,1 @@
-"""The optimal power flow as a nonlinear program, and Ipopt."""
+"""The optimal power flow as a nonlinear program, and its solvers."""

@@ -1,4 +1,4 @@
-"""A model's objective: the terms that Ipopt can take, and stand-ins for those that it cannot."""
+"""A model's objective: the smooth terms, and stand-ins for the others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ class ProximalTerms:
 
 class NlpObjective:
     def __init__(self, model: Model, objective: Objective, emphasis: float) -> None:
-        """Ipopt sees the objective divided by `unit`: about what 0.01 pu of each term is worth."""
+        """A solve sees the objective divided by `unit`: about what 0.01 pu of each term is worth."""
         network, program = model.network, model.program
         prices = network.costs or Costs()
         weight = dict(zip(objective.names, objective.weights, strict=True))
@@ -74,7 +74,7 @@ class NlpObjective:
             self._program.row_low[self._planes] = proximal.offsets[rows] / self.unit - spare
 
     def natural_slopes(self, slopes: np.ndarray) -> np.ndarray:
-        """Ipopt's derivatives by the controls, in the objective's unit per control's unit."""
+        """A solve's derivatives by the controls, in the objective's unit per control's unit."""
         return slopes * self.unit / self._per_pu
 
     def _add_planes(self, controls: np.ndarray) -> None:

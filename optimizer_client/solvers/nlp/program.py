@@ -79,7 +79,7 @@ class Program:
         return np.arange(first, len(self.low)).reshape(low.shape)
 
     def constants(self, values: ArrayLike) -> np.ndarray:
-        """Variables with equal bounds. Ipopt removes them, and each solve may give new values."""
+        """Variables with equal bounds. Each solve may give them new values."""
         return self.variables(values, values, values)
 
     def set(self, constants: np.ndarray, values: ArrayLike) -> None:

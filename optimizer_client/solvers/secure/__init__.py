@@ -1,1 +1,1 @@
-"""Contingencies in the model of Ipopt, which holds the base case alone."""
+"""Contingencies in the nonlinear program, which holds the base case alone."""

@@ -1,8 +1,8 @@
 """The continuous optimum of stability and the L-index, which only the evaluator can compute.
 
-A proximal bundle method. Differences on the evaluator give tangent planes of those terms, and Ipopt
-minimises the highest plane near the best point so far, under the exact network and limits. Several
-planes are needed because both figures have kinks, where the weakest mode or bus changes.
+A proximal bundle method. Differences on the evaluator give tangent planes of those terms, and a
+solve minimises the highest plane near the best point so far, under the exact network and limits.
+Several planes are needed because both figures have kinks, where the weakest mode or bus changes.
 """
 
 from dataclasses import dataclass, replace

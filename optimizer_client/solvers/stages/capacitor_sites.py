@@ -1,4 +1,4 @@
-"""Which sites get a capacitor, when each has a fixed charge that Ipopt cannot see."""
+"""Which sites get a capacitor, when each has a fixed charge that the model cannot see."""
 
 import numpy as np
 
