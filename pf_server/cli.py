@@ -1,5 +1,6 @@
 """The `pf-server` command."""
 
+import gc
 import logging
 import sys
 from typing import Annotated, Any
@@ -86,6 +87,7 @@ def _serve(settings: Settings, limits: Limits, threads: int) -> None:
         event = "loading the kernel" if is_compiled() else "compiling the kernel, once"
         log(logging.INFO, event, threads=threads)
         evaluator.warm_up()
+        gc.freeze()  # or each full collection would go through all of Numba
 
     service = Service(evaluator, threads, settings)
     service.host.run("pf-server", service.methods, prepare)

@@ -33,15 +33,18 @@ class Series:
     buses: tuple[int, ...]
     units: tuple[int, ...]
     added: np.ndarray  # a row each: the MW at `buses`, the MVAr there, and the MW of `units`
+    with_mvar: bool = True  # else `added` has no such columns
 
     def __len__(self) -> int:
         return len(self.added)
 
     def __getitem__(self, row: int) -> Scenario:
-        mw, mvar, unit_mw = np.split(self.added[row], [len(self.buses), 2 * len(self.buses)])
+        count = len(self.buses)
+        mw, mvar, unit_mw = np.split(self.added[row], [count, count * (1 + self.with_mvar)])
+        mva = mw + 1j * (mvar if self.with_mvar else 0.0)
         return replace(
             self.common,
-            added_load_mva=tuple(zip(self.buses, (mw + 1j * mvar).tolist(), strict=True)),
+            added_load_mva=tuple(zip(self.buses, mva.tolist(), strict=True)),
             added_unit_mw=tuple(zip(self.units, unit_mw.tolist(), strict=True)),
         )
 

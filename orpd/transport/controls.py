@@ -10,7 +10,7 @@ from orpd.v1 import network_pb2, problem_pb2
 
 
 def read_element(message: network_pb2.Element) -> Element:
-    return record(Element, message)
+    return Element(message.type, message.id, message.part)
 
 
 def write_element(element: Element) -> network_pb2.Element | None:

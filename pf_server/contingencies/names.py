@@ -19,6 +19,8 @@ from pf_server.model.snapshot import SwitchedIn
 _AT_BUS = re.compile(r"(unit|load|shunt|bus)\s*:\s*(-?\d{1,19})\s*(?:#\s*(\d{1,9}))?", re.I)
 _FORMS = '"6-9", "4-18#2", "unit:5", "load:7", "shunt:9" or "bus:12"'
 
+_LONGEST_KEPT = 100  # characters of a name
+
 
 class Names:
     """Looks names up in one problem. `key` is the option's or the field's, for the error."""
@@ -26,6 +28,7 @@ class Names:
     def __init__(self, grid: Grid) -> None:
         self.equipment = Equipment(grid)
         self.own_ids = OwnIds(self.equipment)
+        self._units: dict[str, tuple[int, ...]] = {}  # every snapshot names them again
 
     def scenario(self, key: str, names: Sequence[str], id: str = "") -> Scenario:
         """What these names switch out together."""
@@ -38,6 +41,8 @@ class Names:
 
     def units(self, key: str, name: str) -> tuple[int, ...]:
         """The rows in service; there is at least one."""
+        if name in self._units:
+            return self._units[name]
         with _refusing(key, name):
             items = [item for part in self._parts(name) for item in self._items(key, part)]
             if any(item.kind != "unit" for item in items):
@@ -45,7 +50,10 @@ class Names:
             rows = [item.row for item in items if self.equipment.topology.unit_node[item.row] >= 0]
             if not rows:
                 raise EntryError("the unit is out of service")
-        return tuple(dict.fromkeys(rows))
+        found = tuple(dict.fromkeys(rows))
+        if len(name) < _LONGEST_KEPT and len(self._units) < 2 * len(self.equipment.grid.units.row):
+            self._units[name] = found
+        return found
 
     def switchable(self, key: str, names: Sequence[str]) -> SwitchedIn:
         """Branches and units, in service or not."""

@@ -67,7 +67,7 @@ class Editor:
         one, count = self.lay_out([series.common]), len(series)
         bus = np.array([self._bus_of[row] for row in series.buses], np.int64)
         unit = np.array([self._grid.size + self._unit_of[row] for row in series.units], np.int64)
-        places = np.r_[2 * bus, 2 * bus + 1, 2 * unit]
+        places = np.r_[2 * bus, (2 * bus + 1)[: len(bus) * series.with_mvar], 2 * unit]
         added = series.added if (places >= 0).all() else series.added[:, places >= 0]
         ends = np.r_[0, np.arange(count + 1) * len(one.edits)]
         edits, added = np.tile(one.edits, count), np.ascontiguousarray(added)

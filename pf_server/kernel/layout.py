@@ -1,5 +1,6 @@
 """The data that the kernel reads and writes. All is in pu, and buses are in elimination order."""
 
+import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -300,6 +301,9 @@ def new_results(flows: int, **widths: int) -> Results:
     return Results(np.empty((FIGURES, flows)), *matrices)
 
 
+_MAPPED_BYTES = 8 << 20  # the heap would clear every page of such an array, used or not
+
+
 def new_workspace(plan: Plan) -> Workspace:
     """Room to run the plan, or one with fewer varying branches. Untouched pages cost nothing."""
     buses, plants = len(plan.buses), len(plan.generators) + 1
@@ -357,5 +361,7 @@ def _factors(pattern: Pattern, dtype: type) -> Factors:
 def _lanes(count: int, parts: int = 1, dtype: type = np.float64) -> np.ndarray:
     """Flat, zeroed and aligned to a cache line."""
     size = int(count) * parts * WIDTH * np.dtype(dtype).itemsize
+    if size > _MAPPED_BYTES:
+        return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype)
     memory = np.zeros(size + 64, np.uint8)
     return memory[-memory.ctypes.data % 64 :][:size].view(dtype)

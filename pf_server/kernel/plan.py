@@ -255,7 +255,8 @@ def _controls(problem: DispatchProblem, rank: np.ndarray, afterwards: bool) -> n
         outside = np.maximum(
             controls["lower"] - problem.present, problem.present - controls["upper"]
         )
-        excess = np.maximum(outside, [control.spread for control in problem.controls])
+        spreads = [c.spread if len(c.devices) > 1 else 0.0 for c in problem.controls]
+        excess = np.maximum(outside, spreads)
         excess[: len(problem.grid.targets)] = 0  # a set-point has its bus's limits for that
         controls["stay"] = np.where(excess > POSITION_TOLERANCE, excess / problem.per_unit, 0.0)
     controls["is_bought"] = problem.is_bought

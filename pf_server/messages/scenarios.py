@@ -45,11 +45,14 @@ def read_scenario(key: str, given: pb.Scenario, names: Names) -> Scenario:
 def _series(key: str, given: pb.Scenario, count: int, names: Names) -> Series:
     buses = names.buses(f"{key}.load_buses", given.load_buses)
     plants = [names.units(f"{key}.units", name) for name in given.units]
-    mw, mvar = (_values(key, given, f"added_load_{u}", count, len(buses)) for u in ("mw", "mvar"))
+    fields = ["added_load_mw", *["added_load_mvar"] * bool(given.added_load_mvar)]
+    loads = [_values(key, given, field, count, len(buses)) for field in fields]
     sizes = [len(units) for units in plants]
     unit_mw = (_values(key, given, "added_unit_mw", count, len(plants)) / sizes).repeat(sizes, 1)
     common = names.scenario(f"{key}.out", given.out) if given.out else Scenario()
-    return Series(common, buses, tuple(chain(*plants)), np.hstack((mw, mvar, unit_mw)))
+    return Series(
+        common, buses, tuple(chain(*plants)), np.hstack((*loads, unit_mw)), len(loads) > 1
+    )
 
 
 def _values(key: str, given: pb.Scenario, field: str, rows: int, columns: int) -> np.ndarray:

@@ -136,8 +136,12 @@ def _carried_over(problem: DispatchProblem, grid: Grid, scenario: Scenario) -> I
     node_of = grid.topology.node_of[old.topology.lead].tolist()
     stripped = {int(grid.case.buses.id[row]) for row, _ in scenario.banks}
     changed = {part.bus: -part.shunt_mva.imag for part in scenario.consumers if part.shunt_mva}
+    same_shunts = not (stripped or changed) and node_of == list(range(len(node_of)))
     for control in problem.controls[count:]:
         is_tap = KINDS[control.kind].sets == "ratio"
+        if same_shunts and not is_tap:
+            yield control
+            continue
         targets = tuple((branch_of if is_tap else node_of)[k] for k in control.targets)
         if max(targets) < 0 or (not is_tap and stripped and control.bus in stripped):
             continue

@@ -160,7 +160,7 @@ def test_the_steps_after_the_search_get_only_what_is_left_of_the_limit(
 ):
     clock, granted = [0.0], []
 
-    def spend_all(*arguments, stop):
+    def spend_all(*arguments, **options):
         granted.append(arguments[-1])
         clock[0] += arguments[-1]
         return Bound(None, False) if len(arguments) == 2 else ()

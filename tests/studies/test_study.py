@@ -98,9 +98,7 @@ def test_each_trial_is_the_run_that_optimize_gives(study, evaluator):
             alone.feasible,
             200,
         )
-        assert [value for _, value in t.curve[-1:]] == pytest.approx(
-            [t.objective_value] * t.feasible, rel=1e-5
-        )
+        assert [value for _, value in t.curve[-1:]] == [t.objective_value] * t.feasible
     assert read_study("out") == found
 
 

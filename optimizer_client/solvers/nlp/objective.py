@@ -35,7 +35,7 @@ class ProximalTerms:
 
 class NlpObjective:
     def __init__(self, model: Model, objective: Objective, emphasis: float) -> None:
-        """A solve sees the objective divided by `unit`: about what 0.01 pu of each term is worth."""
+        """The objective is solved in `unit`: about what 0.01 pu of each term is worth."""
         network, program = model.network, model.program
         prices = network.costs or Costs()
         weight = dict(zip(objective.names, objective.weights, strict=True))
