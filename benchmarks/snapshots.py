@@ -7,6 +7,7 @@ import argparse
 import itertools
 import re
 import time
+from dataclasses import replace
 
 import numpy as np
 from lightsim2grid.lightsim2grid_cpp import AlgorithmType, TimeSeriesCPP
@@ -55,8 +56,8 @@ def snapshot(evaluator: Evaluator) -> None:
         )
         return again.evaluate(again.present).loss_mw[0]
 
-    def updated() -> float:
-        now = problem.updated(fresh(), present=present)
+    def updated(out: tuple[str, ...] = (line,)) -> float:
+        now = problem.updated(replace(fresh(), out=out), present=present)
         return now.evaluate(now.present).loss_mw[0]
 
     def in_scenario() -> float:
@@ -64,7 +65,8 @@ def snapshot(evaluator: Evaluator) -> None:
 
     assert abs(updated() - in_scenario()) < 1e-3
     runs = {"`load` and `evaluate`": anew, "`updated` and `evaluate`": updated}
-    seconds = side_by_side(runs | {"`evaluate` with a scenario": in_scenario}, 8.0)
+    runs["The same, with no line out"] = lambda: updated(())
+    seconds = side_by_side(runs | {"`evaluate` with a scenario": in_scenario}, 5.0)
     slowest = seconds["`load` and `evaluate`"]
     rows = ([way, 1000 * s, f"{slowest / s:.1f}×"] for way, s in seconds.items())
     print_table(f"A new state of {name}", ["Way", "ms", "Ratio"], rows)
