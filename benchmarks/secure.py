@@ -28,7 +28,7 @@ LISTS = {
     "case_ACTIVSg10k": "n-1",
 }
 LIMITS = {"case_ACTIVSg2000": "load_voltage = [0.95, 1.05]\ngenerator_voltage = [0.95, 1.05]\n"}
-TIME_LIMIT_S = 900
+TIME_LIMIT_S = 300
 
 
 def run(text: str, saved: Path | None) -> dict:
