@@ -119,7 +119,7 @@ class _Run:
         self._search()
         seconds, evaluations = search.seconds, search.evaluations
         settings, after = self._answer()
-        if self.rounded and after.converged:
+        if self.rounded and search.history and after.converged:
             value = float(search.objective.value(after))
             search.history[-1] = replace(search.history[-1], objective=value)
         steps = self._order(settings) if self.explain and after.buses else ()
