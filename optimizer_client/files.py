@@ -56,6 +56,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
+def for_spreadsheet(text: str) -> str:
+    """Without a byte order mark, Excel reads names in a legacy code page."""
+    return text if text.isascii() else "\ufeff" + text
+
+
 def json_text(document: Any) -> str:
     """Strict JSON: a number that is not finite is null."""
     return json.dumps(json_ready(document), indent=2, allow_nan=False) + "\n"

@@ -8,7 +8,7 @@ from pathlib import Path
 from optimizer_client.cli import terminal
 from optimizer_client.errors import InputError, OrpdError
 from optimizer_client.evaluation.problem import Problem
-from optimizer_client.files import check_writable, write_atomically
+from optimizer_client.files import check_writable, for_spreadsheet, write_atomically
 from optimizer_client.inputs.cases import LocatedSpec, find_path
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.reports.actions import actions_csv
@@ -23,7 +23,6 @@ _CASE_FORMATS = {
     ".iidm": "xiidm",
     ".zip": "cgmes",
 }
-_BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads names in a legacy code page
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ class Outputs:
     ) -> bytes | str | None:
         if path is self.actions or path is self.front:
             text = actions_csv(result) if path is self.actions else front_csv(result)
-            return text if text.isascii() else _BYTE_ORDER_MARK + text
+            return for_spreadsheet(text)
         if path is self.report:
             from optimizer_client.reports.dispatch import report_html
 

@@ -19,7 +19,7 @@ from optimizer_client.cli.options import (
 )
 from optimizer_client.cli.outcome import Outcome, Status
 from optimizer_client.errors import InputError, OrpdError
-from optimizer_client.files import write_atomically
+from optimizer_client.files import for_spreadsheet, write_atomically
 from orpd.hosting.cpus import usable_cpus
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from optimizer_client.scheduling.record import Schedule
 
 _MAX_DEFAULT_JOBS = 8  # each has an evaluator of its own
-_BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads names in a legacy code page
 _WHAT, _WHERE, _FILES = "Periods and plan", "Where the periods run", "Files to write"
 
 _Files = Annotated[
@@ -153,8 +152,7 @@ def _write(
         warnings.extend(save_cases(folder, day, found))
 
     def write_actions(path: Path) -> None:
-        text = actions_csv(found)
-        write_atomically(path, text if text.isascii() else _BYTE_ORDER_MARK + text)
+        write_atomically(path, for_spreadsheet(actions_csv(found)))
 
     def write_report(path: Path) -> None:
         from optimizer_client.reports.schedule_page import schedule_page

@@ -14,7 +14,7 @@ from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.results import contingencies
 from optimizer_client.results.actions import Setting, describe_settings
 from optimizer_client.results.reserves import Reserve, unit_reserves
-from optimizer_client.results.unchecked import unchecked, unchecked_text
+from optimizer_client.results.unchecked import short_verdict, unchecked, unchecked_text
 from optimizer_client.results.wording import counted, status_word
 
 FIGURES = (
@@ -126,8 +126,7 @@ class Dispatch:
     @property
     def remarks(self) -> tuple[str, str]:
         """The verdict for `Problem.export`: in short, then in full."""
-        short = "FEASIBLE" + " as far as checked" * bool(self.unchecked)
-        return f"{short if self.feasible else 'NOT FEASIBLE'}.", self.verdict
+        return short_verdict(self.feasible, self.unchecked), self.verdict
 
     def _outcome(self) -> str:
         if not self.after.converged:

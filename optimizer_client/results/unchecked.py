@@ -1,5 +1,7 @@
 """What a verdict says nothing about."""
 
+from collections.abc import Sequence
+
 from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.results.wording import counted
@@ -21,6 +23,13 @@ def unchecked_text(subjects: tuple[str, ...]) -> str:
     """Skipped contingencies have a sentence of their own."""
     listed = "; ".join(subject for subject in subjects if not subject.startswith(SKIPPED))
     return f"Not checked: {listed}." if listed else ""
+
+
+def short_verdict(feasible: bool, subjects: Sequence[str]) -> str:
+    """For a file with little room for remarks."""
+    if not feasible:
+        return "NOT FEASIBLE."
+    return "FEASIBLE as far as checked." if subjects else "FEASIBLE."
 
 
 def _security(problem: Problem) -> list[str]:

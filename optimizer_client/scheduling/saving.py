@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 from optimizer_client.errors import InputError
 from optimizer_client.evaluation.session import Evaluator
 from optimizer_client.files import check_writable, write_atomically
+from optimizer_client.results.unchecked import short_verdict
 from optimizer_client.scheduling.day import ENDINGS, Day, own_format
 from optimizer_client.scheduling.record import PlannedPeriod, Schedule
 
@@ -40,10 +41,9 @@ def saved_cases(day: Day, schedule: Schedule, warnings: list[str]) -> Iterator[t
 
 def _remarks(schedule: Schedule, period: PlannedPeriod) -> list[str]:
     """The weightiest first, for some formats have little room."""
-    short = "FEASIBLE" + " as far as checked" * bool(schedule.unchecked)
     whole = "" if schedule.feasible else ", which is not feasible in all its periods"
     return [
-        f"{short if period.feasible else 'NOT FEASIBLE'}.",
+        short_verdict(period.feasible, schedule.unchecked),
         period.verdict,
         f"Period {period.time} of a schedule{whole}.",
     ]

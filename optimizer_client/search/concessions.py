@@ -179,7 +179,7 @@ class Concessions:
             self.given._model.grid,
         )
         batch = self.problem.evaluate(settings, outputs=["generator_mvar"], outages=[])
-        q = batch.generator_mvar[0, grid.plants.control] * grid.plants.key / grid.base_mva
+        q = grid.plant_q(batch.generator_mvar[0])
         for kind, room in (
             ("low-mvar", q - grid.plants.q_min),
             ("high-mvar", grid.plants.q_max - q),

@@ -100,6 +100,10 @@ class Grid:
         """Per voltage control, the node that it holds."""
         return np.unique(self.plants.regulated_node)
 
+    def plant_q(self, control_mvar: np.ndarray) -> np.ndarray:
+        """Per plant, in pu: its share, by its key, of the MVAr of its voltage control."""
+        return control_mvar[self.plants.control] * self.plants.key / self.base_mva
+
     @property
     def lowest_shares(self) -> np.ndarray:
         """Per unit, its lowest MVAr over its range. NaN if it does not count in the reserve."""

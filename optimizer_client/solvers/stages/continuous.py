@@ -62,8 +62,7 @@ class ContinuousOpf:
         self._guess = first_guess(self.network)
         if present.converged[0]:
             angle = np.radians(present.bus_angle_deg[0])
-            plants = self.network.grid.plants
-            q = present.generator_mvar[0, plants.control] * plants.key / self.network.grid.base_mva
+            q = self.network.grid.plant_q(present.generator_mvar[0])
             self._guess = State(present.bus_voltage_pu[0], angle, self._guess.slack_p, q)
         self._unmodelled = {k for k, o in enumerate(evaluator.problem.outages) if o.splits_network}
         self.watch = Watch(evaluator) if evaluator.problem.contingencies else None
