@@ -78,7 +78,7 @@ def test_a_lost_evaluator_exits_1_with_the_best_so_far(disturbed, evaluator):
 
 def test_a_terminal_gets_a_progress_bar_and_the_json_stays_clean(server_address):
     ours, theirs = pty.openpty()
-    command = [*ORPD, "optimize", "ieee14", "--algorithm", "pso", "--generations", "60", "--json"]
+    command = [*ORPD, "optimize", "ieee14", "--algorithm", "pso", "--generations", "600", "--json"]
     environment = os.environ | {"TERM": "xterm", "ORPD_SERVER": server_address}
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=environment) as child:
         os.close(theirs)
