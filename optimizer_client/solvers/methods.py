@@ -171,7 +171,7 @@ def _better_positions(opf: ContinuousOpf, point: Point, work: float, baseline: f
             opf, point, min(work, most + tuning.BUNDLE_EXTRA_WORK * bool(objective.outputs))
         )
     if evaluator.box.free.sum() > tuning.MANY_CONTROLS and not point.score.violation_pu:
-        point = exchange_far_apart(opf, point, work)
+        point = exchange_far_apart(opf, point, tuning.FAR_APART_SHARE * work)
     while evaluator.work < until:
         branched = branch_locally(opf, point, until - evaluator.work)
         point = exchange(opf, branched, min(until - evaluator.work, most))

@@ -53,6 +53,9 @@ JAMMED, JAMS, UNJAM = 0.1, 2, 100  # after so many steps shorter than that, mu r
 TO_BOUNDARY, CORRECTORS = 0.995, 2  # a corrector costs a fifth of an iteration, and saves more
 CONVEXITY = (1e-4, 1e12)  # the least and the most that is added to the Hessian's diagonal
 FIRST_BRAKE = 1e-3
+# After so many convexified steps that gain less than this for each bound, the brake comes on early
+# and grows by the factor. Thousands of radial taps make a valley along which it would creep on.
+CREEPING_STEPS, CREEPING_GAIN, EARLY_BRAKING = 20, 1e-6, 3.0
 # Of those two, for a voltage target or a tap 1. The rest get little, so that they can follow: a
 # negative resistance bends the problem only near its taps. Saturation bends it at its gaps.
 SLIGHT_DAMPING, GAP_DAMPING = 1e-3, 1e3
@@ -158,12 +161,17 @@ COLUMNS_PER_ITERATION, PATHS_PER_ITERATION = 30, 10  # and a model, and finding 
 # Exchanging positions
 EXCHANGE_BASELINES = 6.0  # it would go on for long, and seldom gains late
 MANY_CONTROLS = 250  # from here on, steps that lie far apart are tried in one solve
+FAR_APART_SHARE = 0.5  # of the work; it gains most at first, and the branching finds what it misses
 STEPS_AT_ONCE, STEPS_APART = 10, 8  # each keeps so many of the nearest others out of its solve
 PARTNERS = 2  # tried for a step that failed alone; parallel transformers are mostly pairs
 REROUNDING_STAGES = 4  # in solves, for rounding again around one step
 
 # Neighbours
 PAIRED_STEPS = 40  # the best single steps, also tried two at a time: 780 pairs are one batch
+
+# Idle moves
+IDLE_WORK, IDLE_SHARE = 1_000_000, 1.0  # the larger counts; the second is of the work so far
+IDLE_VALUES = 1 << 23  # settings in one block of trials: 64 MB
 
 # Few moves
 SUBSET_WORK = 1_000_000  # about ten seconds; also the most for trying every combination

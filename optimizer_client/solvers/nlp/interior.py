@@ -65,6 +65,7 @@ class _Iterate:
         self._at, self._sign = np.r_[lower, upper], np.repeat((1.0, -1.0), (len(lower), len(upper)))
         self._ends = np.r_[self._low[lower], self._high[upper]]
         self._convexity = self._brake = 0.0  # both are added to the Hessian's diagonal
+        self._convexified = 0  # steps in a row
         self._objective, self._length = np.inf, 1.0  # before the last step, and of that step
         x = np.clip(warm.x if warm else program.start, program.low, program.high)
         self._y = np.r_[x, np.zeros(len(program.row_low))]
@@ -121,6 +122,9 @@ class _Iterate:
         scale = max(np.abs(self._row_multipliers).mean() / 100, 1.0)
         self._dual = np.abs(dual).max(initial=0.0) / scale
         if not (self._mu <= 2 * tolerance.mu and products.max(initial=0.0) <= 100 * tolerance.mu):
+            slow = self._convexified >= tuning.CREEPING_STEPS and self._gain < tuning.CREEPING_GAIN
+            if slow and self._mu < self._primal and self._mu < 2 * tuning.ROUGH.mu:
+                self._brake = max(tuning.EARLY_BRAKING * self._brake, self._convexity)
             return False
         creeping = self._convexity > 0 and self._gain < tolerance.mu
         if creeping or self._brake or self._dual <= tolerance.dual:
@@ -158,6 +162,7 @@ class _Iterate:
             if (added := max(8 * added, least)) > most:
                 return False
         self._convexity = added
+        self._convexified = (self._convexified + 1) * bool(added or self._brake)
         return True
 
     def _predicted(self) -> tuple[float, np.ndarray]:
