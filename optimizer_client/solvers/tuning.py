@@ -175,7 +175,7 @@ IDLE_VALUES = 1 << 23  # settings in one block of trials: 64 MB
 
 # Few moves
 SUBSET_WORK = 1_000_000  # about ten seconds; also the most for trying every combination
-SUBSET_BASELINES = 200  # the same on a small network, where that would be wasted
+SUBSET_BASELINES = 400  # the same on a small network, where that would be wasted
 SMALL_WORK = 10_000  # about `ip` on a small network: below it, trying everything is as quick
 MOST_COMBINATIONS = 2_000_000  # bounds the time to list them
 COMBINATION_ROWS = 20_000  # listed at once; bounds the memory
@@ -186,6 +186,7 @@ SMALL_MOVE = 0.02  # of a control's range: the pull treats a smaller move as non
 MOVE_PULL = 1e-3  # of the objective, for each move: enough to zero those that gain little
 GROWTH_TRIES, SWAP_ADDITIONS = 4, 24  # controls tried as additions, when growing and when swapping
 DROP_TRIES, SWAP_REMOVALS = 2, 4  # and as removals; each try is a solve
+EXPLORED_SUBSETS = 8  # the best, whose neighbours are tried: a better one may lie two swaps off
 FINALISTS = 3  # subsets that are rounded, since rounding can change their order
 MOST_FINALISTS = 12  # while rounding leaves none of them feasible
 

@@ -33,7 +33,8 @@ class Subsets:
         self._grow(self._solve(self._needed, full), evaluator.work + work / 3)
         explored: list[Point] = []
         while evaluator.work < until:
-            fresh = [p for p in self._ranked()[:3] if not any(p is e for e in explored)]
+            leading = self._ranked()[: tuning.EXPLORED_SUBSETS]
+            fresh = [p for p in leading if not any(p is e for e in explored)]
             if not fresh:
                 break
             explored.append(fresh[0])
