@@ -4,10 +4,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import binding
 
 from pf_server.kernel.cache import writable_directory
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# A row has two or three entries. Unrolling its loop by four costs more than the loop itself.
+binding.set_option("orpd", "--unroll-runtime=false")
 
 # Nothing in the kernel allocates. Without the runtime (`_nrt`), passing an array costs no atomic
 # reference count, which threads that share a plan would otherwise fight over.

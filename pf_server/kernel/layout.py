@@ -96,6 +96,8 @@ BRANCH_OUT, UNIT_OUT, BUS_OUT, DEMAND_OUT, DEMAND, UNIT_MW = range(6)
     LOST_LOAD,
     LOST_GENERATION,
     EXCESS,  # of the watched limit
+    STEPS,  # taken by this flow, on any factors
+    FACTORISATIONS,
     LOSS,
     DEVIATION,
     RESERVE,
@@ -116,7 +118,7 @@ BRANCH_OUT, UNIT_OUT, BUS_OUT, DEMAND_OUT, DEMAND, UNIT_MW = range(6)
     SLACK,
     CONTROL_RANGE,
     FIGURES,
-) = range(25)
+) = range(27)
 NO_UNIT = -1.0
 
 # The kinds of watched limit, as in `orpd.v1.LimitKind`; and the MW that the slack must add.

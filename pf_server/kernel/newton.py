@@ -9,7 +9,7 @@ import numpy as np
 
 from pf_server.kernel import layout
 from pf_server.kernel.jit import inline, step
-from pf_server.kernel.lanes import Lanes, Mask, anywhere, larger, smaller, splat, store, where
+from pf_server.kernel.lanes import Lanes, Mask, anywhere, larger, load, smaller, splat, store, where
 from pf_server.kernel.layout import Factors, Job, Plan, State, Workspace
 from pf_server.kernel.lu import substitute_forward
 from pf_server.kernel.mismatch import DOUBLE_GROWTH, SINGLE_GROWTH, advance, factorise, mismatch
@@ -22,6 +22,9 @@ TOLERANCE_PU = 1e-8
 MAX_FACTORISATIONS = 20  # since the last switch at a reactive limit
 MAX_FACTORISATIONS_IN_ALL = 200
 LONG_STEP = 10.0  # radians; after a longer shared step a lane is better off starting afresh
+# Shared steps go on while the first, the second and any later one is longer than this, and shrinks.
+# One factorisation then serves for all the rest.
+SHORT_STEPS, SLOWEST_SHARED = (0.0, 0.06, 0.015), 0.7
 SLOWEST_REUSE = 0.25  # old factors must cut the mismatch to this share at each step
 MAX_SETBACKS = 3  # iterations that fail to lower the mismatch, before a lane gives up
 HOPELESS_PU = 1e12
@@ -36,17 +39,21 @@ def approach(plan: Plan, state: State, lu: Factors, job: Job, active: Mask) -> M
 
     Gives the lanes that are too far from the shared point for that. They must start afresh.
     """
-    far = splat(False)
-    for _ in range(job.shared_steps):
-        active &= ~far & (mismatch(plan, state, lu.step, job.own)[1] > plan.summed_tolerance)
+    far, previous = splat(False), splat(np.inf)
+    for done in range(job.shared_steps):
         if not anywhere(active):
             break
+        active &= mismatch(plan, state, lu.step, job.own)[1] > plan.summed_tolerance
         substitute_forward(plan.pattern, job.shared, lu.step)
         if job.own:
             length = advance_regulated(plan, state, job.shared, lu, active, np.bool_(False))
         else:
             length = advance(plan, state, job.shared, lu.step, active)
+        _count(state, layout.STEPS, active)
         far |= active & ~(length < LONG_STEP)
+        short = SHORT_STEPS[min(done, len(SHORT_STEPS) - 1)]
+        active &= ~far & (length > short) & (length < SLOWEST_SHARED * previous)
+        previous = length
     return far
 
 
@@ -63,7 +70,7 @@ def solve_lanes(plan: Plan, work: Workspace, job: Job, active: Mask) -> Lanes:
 
 @step
 def _newton(plan: Plan, state: State, lu: Factors, job: Job, active: Mask) -> Lanes:
-    """A lane that looks two steps from the end goes on with the factors that it has. The others
+    """A lane that looks three steps from the end goes on with the factors that it has. The others
     wait and then get new ones, so each lane's steps follow from its own values alone."""
     converged = doubtful = unsettled = splat(False)
     moved, factorisations = active, 0
@@ -87,7 +94,7 @@ def _newton(plan: Plan, state: State, lu: Factors, job: Job, active: Mask) -> La
         best = where(active, smaller(summed, best), best)
         active &= ~converged & (setbacks < MAX_SETBACKS) & (summed < HOPELESS_PU)
         rate = summed / previous
-        moved &= active & (rate < SLOWEST_REUSE) & (to_go * rate * rate <= 1.0)
+        moved &= active & (rate < SLOWEST_REUSE) & (to_go * rate * rate * rate <= 1.0)
         previous = summed
         active &= moved | (tries < MAX_FACTORISATIONS)
         if anywhere(moved):
@@ -101,14 +108,21 @@ def _newton(plan: Plan, state: State, lu: Factors, job: Job, active: Mask) -> La
             if job.distributed:
                 find_response(plan, state, lu)
             moved, factorisations, tries = active, factorisations + 1, tries + 1.0
+            _count(state, layout.FACTORISATIONS, moved)
         else:
             break
+        _count(state, layout.STEPS, moved)
         if job.own:
             advance_regulated(plan, state, lu.blocks, lu, moved, job.distributed)
         else:
             advance(plan, state, lu.blocks, lu.step, moved)
     failure = where(doubtful | (best < NEARLY_PU), layout.RETRY_PRECISELY, layout.DIVERGED)
     return where(unsettled, layout.DIVERGED, where(converged, layout.CONVERGED, failure))
+
+
+@inline
+def _count(state: State, figure: int, lanes: Mask) -> None:
+    store(state.figures, figure, load(state.figures, figure) + where(lanes, 1.0, 0.0))
 
 
 @step

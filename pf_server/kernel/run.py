@@ -23,6 +23,14 @@ from pf_server.kernel.regulated import start_regulated
 from pf_server.kernel.scenario import open_branches, set_scenarios
 from pf_server.kernel.sensitivity import differentiate
 
+_SUMMED = (
+    layout.LOST_LOAD,
+    layout.LOST_GENERATION,
+    layout.SHORTFALL,
+    layout.STEPS,
+    layout.FACTORISATIONS,
+)
+
 
 @entry
 def run(
@@ -61,7 +69,7 @@ def run(
 @inline
 def _assemble(plan: Plan, state: State, population: np.ndarray, job: Job) -> Lanes:
     """The status is CONVERGED in the lanes that can be solved."""
-    for figure in (layout.LOST_LOAD, layout.LOST_GENERATION, layout.SHORTFALL):
+    for figure in _SUMMED:
         store(state.figures, figure, 0.0)
     status, lit = check_settings(plan, state, population), splat(True)
     set_shunts(plan, state, population, job.own)

@@ -19,7 +19,7 @@ from pf_server.model import sparse_newton
 from pf_server.model.circuit import Circuit
 from pf_server.model.regulation import Regulation, Solution
 
-SHARED_STEPS = 2
+SHARED_STEPS = 8  # at most
 _Start = tuple[Solution, np.ndarray, np.ndarray]  # with each control's MVAr and each island's MW
 
 
