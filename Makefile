@@ -25,6 +25,7 @@ protos: $(VENV)/with-lint  ## Generate the contract's Python code
 
 bench: $(VENV)/with-test $(VENV)/with-bench  ## Measure speed and memory beside peers
 	$(BIN)/python -m benchmarks.throughput --plot docs/images/throughput.png
+	$(BIN)/python -m benchmarks.roofline
 	$(BIN)/python -m benchmarks.extras
 	$(BIN)/python -m benchmarks.contingencies
 	$(BIN)/python -m benchmarks.snapshots
@@ -35,6 +36,7 @@ bench: $(VENV)/with-test $(VENV)/with-bench  ## Measure speed and memory beside 
 bench-optima: $(VENV)/with-test  ## Measure ip and auto on the reference problems
 	$(BIN)/python -m benchmarks.optima
 	$(BIN)/python -m benchmarks.positions
+	$(BIN)/python -m benchmarks.large_grids
 	$(BIN)/python -m benchmarks.secure
 	$(BIN)/python -m benchmarks.preset
 	$(BIN)/python -m benchmarks.schedule

@@ -1,8 +1,8 @@
 """`ip` and `auto` against the reference optima, and what a few moves buy, as Markdown tables.
 
-    python -m benchmarks.optima                 every row, the large grids, and the moves
+    python -m benchmarks.optima                 every row, and the moves
     python -m benchmarks.optima ieee57 pegase   the rows whose name holds one of the words
-    python -m benchmarks.optima large moves     those tables alone
+    python -m benchmarks.optima moves           that table alone
 
 Each run has a process of its own, and PYPOWER checks each saved dispatch. The exit status is 1 if
 `auto` is not feasible on a row, or is worse than the rounded reference.
@@ -53,13 +53,6 @@ REFERENCE = {
     "case2383wp": ("569.49624", "569.87905"),
     "case2869pegase": ("2451.36281", "2454.53608"),
     "case1888rte": ("900.25562", "Infinity"),
-}
-# What `auto` of the first release reaches, in MW.
-LARGE = {
-    "case6470rte": 2182.354,
-    "case9241pegase": 7028.075,
-    "case_ACTIVSg10k": 2254.772,
-    "case13659pegase": 8066.821,
 }
 
 
@@ -170,16 +163,6 @@ def optima(names: list[str]) -> list[str]:
     return short
 
 
-def large() -> None:
-    header("Case", "First release, MW", "`auto`, MW", "First feasible, s", "Seconds", "MB")
-    with tempfile.TemporaryDirectory() as folder:
-        for name, released in LARGE.items():
-            found = run_alone(source_of(name, Path(folder)), "auto")
-            loss = f"{found.objective:.3f}" if found.feasible else "not feasible"
-            figures = found.first_feasible_s, found.seconds, found.peak_mb
-            row(name, released, loss, *(f"{value:.0f}" for value in figures))
-
-
 def moves() -> None:
     header("`--max-moves`", "Moves", "Limits broken", "Violation, pu", "Loss, MW", "Feasible", "s")
     for most in MOVES:
@@ -199,17 +182,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("words", nargs="*", help='parts of problems\' names, "large" or "moves"')
+    parser.add_argument("words", nargs="*", help='parts of problems\' names, or "moves"')
     words = parser.parse_args().words
     for word in words:
-        if word not in ("large", "moves") and not any(word in name for name in REFERENCE):
+        if word != "moves" and not any(word in name for name in REFERENCE):
             parser.error(f"no problem's name holds {word!r}")
     names = [name for name in REFERENCE if not words or any(word in name for word in words)]
     short = optima(names) if names else []
-    for table in (large, moves):
-        if not words or table.__name__ in words:
-            print()
-            table()
+    if not words or "moves" in words:
+        print()
+        moves()
     if short:
         print(f"auto falls short on: {', '.join(short)}", file=sys.stderr)
     return 1 if short else 0

@@ -14,7 +14,7 @@ MIN_WORK = 50_000  # a smaller part is not worth its round trip
 MAX_WORK = 30_000_000  # a larger one is too much to lose, or to wait for at the end
 MAX_INSPECTED_WORK = 5_000_000  # so that a progress bar moves
 FLOWS_PER_CONTINGENCY = 4  # saturating units take more iterations
-MAX_BYTES = 2 << 20  # of a request and its reply, so that the first part arrives soon
+MAX_BYTES = 4_000_000  # of a request and its reply, so that the first part arrives soon
 MAX_THREADS = 32  # a larger replica gets no larger parts
 
 _REPLY_BYTES = 128  # per candidate, with no extra output

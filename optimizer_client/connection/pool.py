@@ -65,9 +65,10 @@ class ReplicaPool:
         if not len(rows):
             return []
         shape = self._shape(template.problem_id, load_request)
-        shape = replace(shape, added_bytes=rows.added_bytes)
+        if rows.added:
+            shape = replace(shape, added_bytes=rows.added_bytes)
         asked, fields = shape.asked(template), template.SerializeToString()
-        share = parts.share_size(len(rows), shape, asked, *self._directory.size())
+        share = asked and parts.share_size(len(rows), shape, asked, *self._directory.size())
         while True:
             share = min(share, self._share_ceilings.get(template.problem_id, share))
             try:

@@ -37,6 +37,7 @@ class Call:
     details: dict[str, object] = field(default_factory=dict)  # for the log
 
 
+Reader = Callable[[bytes], Any]
 Answer = Callable[[Any, Call], bytes]
 Answers = Callable[[Any, Call], Iterable[bytes]]
 
@@ -56,8 +57,13 @@ class Gate:
         self._metrics = metrics
         self._codes = codes
 
-    def single(self, method: str, kind: type[Message], answers: Answers) -> grpc.RpcMethodHandler:
-        """A method that takes one request, and gives one reply or a stream of them."""
+    def single(
+        self, method: str, kind: type[Message], answers: Answers, read: Reader | None = None
+    ) -> grpc.RpcMethodHandler:
+        """A method that takes one request, and gives one reply or a stream of them.
+
+        `read` stands in for the parser of `kind`.
+        """
 
         def serve(requests: Iterator[bytes], call: Call) -> Iterator[bytes]:
             self._admission.check_open()
@@ -67,7 +73,9 @@ class Gate:
                 data = _first(requests)
                 self._admission.take(0, len(data))
                 size = len(data)
-                yield from answers(_decode(kind, data), call)
+                request = _decode(kind, data, read)
+                del data
+                yield from answers(request, call)
                 self._record(call, None, logging.INFO)
             except (GeneratorExit, grpc.RpcError):  # gRPC drops us if a reply cannot be sent
                 self._refuse(call, caller_left())
@@ -84,13 +92,14 @@ class Gate:
         answer: Answer,
         apology: Callable[[Any, Refusal], bytes],
         greeting: tuple[tuple[str, str], ...],
+        read: Reader | None = None,
     ) -> grpc.RpcMethodHandler:
         """A stream with one reply to each request. A failed request is answered by `apology`."""
 
         def serve_one(data: bytes, call: Call) -> Iterator[bytes]:
             request, taken = None, (0, 0)
             try:
-                request = _decode(kind, data)
+                request = _decode(kind, data, read)
                 self._admission.take(1, len(data))
                 taken = (1, len(data))
                 yield answer(request, call)
@@ -209,9 +218,9 @@ def _first(requests: Iterator[bytes]) -> bytes:
     raise Refusal(Code.INVALID_ARGUMENT, "the call brought no request")
 
 
-def _decode(kind: type[Message], data: bytes) -> Any:
+def _decode(kind: type[Message], data: bytes, read: Reader | None = None) -> Any:
     try:
-        return kind.FromString(data)
+        return (read or kind.FromString)(data)
     except DecodeError:
         message = f"the request is not a valid {kind.DESCRIPTOR.full_name}"
         raise Refusal(Code.INVALID_ARGUMENT, message) from None

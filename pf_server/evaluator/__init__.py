@@ -1,5 +1,6 @@
 """The calls of `orpd.v1.Evaluator`, without the transport: a request in, a response out."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from orpd.network.problem import DispatchProblem
-from orpd.transport import packing
 from orpd.transport.conventions import CASE_FORMATS
 from orpd.v1 import evaluator_pb2 as pb
 from pf_server import formats
@@ -17,13 +17,14 @@ from pf_server.limits import Limits
 from pf_server.messages.description import describe_injections, describe_network
 from pf_server.messages.inspection import inspect
 from pf_server.messages.limits import differentiate, read_watched, screen
+from pf_server.messages.populations import Evaluation, write_response
 from pf_server.messages.scenarios import read_snapshots
 from pf_server.model.building import build_problem
 from pf_server.model.options import ProblemOptions
 from pf_server.problem_cache import ProblemCache
 from pf_server.solving.allowances import Allowances
 from pf_server.solving.dispatch import dispatched_case
-from pf_server.solving.flows import Solver, Wanted
+from pf_server.solving.flows import Snapshots, Solver, Wanted
 from pf_server.solving.limits import Candidate
 from pf_server.solving.population import Question, answer_for
 from pf_server.solving.prepared import Prepared, prepare
@@ -54,27 +55,24 @@ class Evaluator:
     ) -> pb.LoadProblemResponse:
         return self._loader.load(request, active)
 
-    def evaluate(
-        self, request: pb.EvaluateRequest, active: Callable[[], bool]
-    ) -> pb.EvaluateResponse:
+    def evaluate(self, asked: Evaluation, active: Callable[[], bool]) -> bytes:
+        """Gives a serialised EvaluateResponse."""
+        request, settings = asked
         loaded = self._find(request.problem_id)
         prepared = loaded.prepared
         count, width = request.candidates, len(prepared.problem.controls)
-        if len(request.settings) != count * width:
+        if len(settings) != count * width:
             raise InputError(
                 f"settings: expected {count} candidates × {width} controls = {count * width} "
-                f"values, got {len(request.settings)}"
+                f"values, got {len(settings)}"
             )
-        question = _read_question(request, prepared.problem)
+        question = _read_question(request, prepared.problem, loaded.allowances)
         self._check_flows(count, len(question.outages))
         self._check_reply(count * _reply_bytes_each(prepared.problem, question))
-        snapshots = read_snapshots(request, prepared, loaded.names)
-        question = replace(question, snapshots=snapshots, allowances=loaded.allowances)
-        population = np.asarray(request.settings, float).reshape(count, width)
-        answer = answer_for(Solver(prepared, self._workers, active), population, question)
-        reply = pb.EvaluateResponse(request_id=request.request_id)
-        packing.put(reply, **answer)
-        return reply
+        if snapshots := read_snapshots(request, prepared, loaded.names):
+            question = replace(question, snapshots=snapshots)
+        solver, population = Solver(prepared, self._workers, active), settings.reshape(count, width)
+        return write_response(request.request_id, answer_for(solver, population, question))
 
     def inspect(self, request: pb.InspectRequest, active: Callable[[], bool]) -> pb.InspectResponse:
         prepared = self._find(request.problem_id).prepared
@@ -133,7 +131,7 @@ class Evaluator:
         if request.HasField("scenario"):
             asked = pb.EvaluateRequest(candidates=1, scenarios=[request.scenario], scenario_of=[0])
         solver = Solver(loaded.prepared, self._workers, active)
-        snapshots = read_snapshots(asked, loaded.prepared, loaded.names)
+        snapshots = read_snapshots(asked, loaded.prepared, loaded.names) or Snapshots.none(1)
         allowances = loaded.allowances or Allowances.none(loaded.prepared.problem)
         return Candidate(solver, _settings(request, loaded.prepared), snapshots, allowances)
 
@@ -152,26 +150,33 @@ class Evaluator:
             )
 
 
-def _read_question(request: pb.EvaluateRequest, problem: DispatchProblem) -> Question:
-    outputs, mode = set(request.outputs), request.reactive_limits
+def _read_question(
+    request: pb.EvaluateRequest, problem: DispatchProblem, allowances: Allowances | None
+) -> Question:
+    outputs, mode = frozenset(request.outputs), request.reactive_limits
     if not outputs <= _OUTPUTS:
         raise InputError(f"outputs: expected {pb.Output.keys()[1:]}, got {min(outputs - _OUTPUTS)}")
     if mode not in _REACTIVE_LIMITS:
         raise InputError(f"reactive_limits: expected one of {pb.ReactiveLimits.keys()}, got {mode}")
-    wanted = Wanted(
+    return Question(
+        _wanted(outputs, mode),
+        _selection(request, "outages", len(problem.contingencies.scenarios)),
+        repair=mode == pb.REACTIVE_LIMITS_REPAIR,
+        each_outage=pb.OUTPUT_EACH_OUTAGE in outputs,
+        outage_eigenvalue=pb.OUTPUT_OUTAGE_EIGENVALUE in outputs,
+        allowances=allowances,
+    )
+
+
+@functools.cache
+def _wanted(outputs: frozenset[int], mode: int) -> Wanted:
+    return Wanted(
         enforce_limits=mode == pb.REACTIVE_LIMITS_ENFORCE,
         eigenvalue=pb.OUTPUT_MIN_EIGENVALUE in outputs,
         l_index=pb.OUTPUT_L_INDEX in outputs,
         voltages=pb.OUTPUT_BUS_VOLTAGES in outputs,
         loss_sensitivity=pb.OUTPUT_LOSS_SENSITIVITY in outputs,
         generator_mvar=pb.OUTPUT_GENERATOR_MVAR in outputs,
-    )
-    return Question(
-        wanted,
-        _selection(request, "outages", len(problem.contingencies.scenarios)),
-        repair=mode == pb.REACTIVE_LIMITS_REPAIR,
-        each_outage=pb.OUTPUT_EACH_OUTAGE in outputs,
-        outage_eigenvalue=pb.OUTPUT_OUTAGE_EIGENVALUE in outputs,
     )
 
 

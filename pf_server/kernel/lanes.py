@@ -190,7 +190,7 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 
 @intrinsic
 def gather(typing: Any, array: Any, offsets: Any, index: Any) -> Any:
-    """Per lane, `array.flat[offsets[lane] + index]`."""
+    """Per lane, `array.flat[offsets[lane] + index]`. It need not be aligned, as in a request."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data, starts = (context.make_array(signature.args[k])(context, builder, values[k]).data
@@ -198,7 +198,8 @@ def gather(typing: Any, array: Any, offsets: Any, index: Any) -> Any:
         column = builder.gep(data, [values[2]])
         result = ir.Constant(_llvm(_DOUBLE), None)
         for k in map(_I32, range(WIDTH)):
-            value = builder.load(builder.gep(column, [builder.load(builder.gep(starts, [k]))]))
+            place = builder.gep(column, [builder.load(builder.gep(starts, [k]))])
+            value = builder.load(place, align=1)
             result = builder.insert_element(result, value, k)
         return result
 

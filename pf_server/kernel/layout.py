@@ -299,7 +299,11 @@ class Results(NamedTuple):
 
 
 def new_results(flows: int, **widths: int) -> Results:
-    matrices = (np.empty((flows, widths.get(name, 0))) for name in Results._fields[1:])
+    unwanted = np.empty((flows, 0))
+    matrices = [
+        np.empty((flows, width)) if (width := widths.get(name)) else unwanted
+        for name in Results._fields[1:]
+    ]
     return Results(np.empty((FIGURES, flows)), *matrices)
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from pf_server.errors import LimitError
 from pf_server.kernel.layout import ROW, Pattern
 
+INTERLEAVED_ROWS = 256  # their factors stay in the second-level cache
+
 
 @dataclass(frozen=True)
 class Ordering:
@@ -45,7 +47,9 @@ def order_buses(
     for plant, held in (remote := list(remote)):
         earlier[held] |= _path(neighbours, plant, held)
     _join(neighbours, remote)
-    order, later = _depth_first(_minimum_degree(neighbours, earlier, max_fill))
+    remaining = _minimum_degree(neighbours, earlier, max_fill)
+    order = np.array(_interleaved(_depth_first(remaining), remaining))
+    later = [remaining[bus] for bus in order.tolist()]
     rank = np.argsort(order)
     degree = np.array([len(buses) for buses in later])
     row = np.repeat(np.arange(count), degree)
@@ -137,7 +141,7 @@ def _minimum_degree(
     return gone
 
 
-def _depth_first(later: dict[int, set[int]]) -> tuple[np.ndarray, list[set[int]]]:
+def _depth_first(later: dict[int, set[int]]) -> list[int]:
     """The same elimination tree in postorder: no more fill, and the rows used are still cached."""
     rank = {bus: k for k, bus in enumerate(later)}
     children: dict[int | None, list[int]] = {}
@@ -147,5 +151,18 @@ def _depth_first(later: dict[int, set[int]]) -> tuple[np.ndarray, list[set[int]]
     while waiting:
         order.append(waiting.pop())
         waiting += children.get(order[-1], ())
-    order.reverse()
-    return np.array(order), [later[bus] for bus in order]
+    return order[::-1]
+
+
+def _interleaved(order: list[int], later: dict[int, set[int]]) -> list[int]:
+    """In each run of buses, the leaves first, and so on up the tree.
+
+    A row then seldom waits for the one before it, so the core works on several at once.
+    """
+    run = {bus: k // INTERLEAVED_ROWS for k, bus in enumerate(order)}
+    height = dict.fromkeys(order, 0)
+    for bus in order:
+        for other in later[bus]:
+            if run[other] == run[bus] and height[other] <= height[bus]:
+                height[other] = height[bus] + 1
+    return sorted(order, key=lambda bus: (run[bus], height[bus], len(later[bus])))

@@ -12,10 +12,12 @@ from pf_server.solving.flows import Snapshots
 from pf_server.solving.prepared import Prepared
 
 
-def read_snapshots(request: pb.EvaluateRequest, prepared: Prepared, names: Names) -> Snapshots:
+def read_snapshots(
+    request: pb.EvaluateRequest, prepared: Prepared, names: Names
+) -> Snapshots | None:
     listed, is_series = prepared.problem.contingencies, request.HasField("series")
     if not (request.scenarios or request.scenario_of or is_series):
-        return Snapshots.none(request.candidates)
+        return None
     if listed.strict and listed.scenarios:
         raise InputError("scenarios: a problem with `outages` takes none; give it `contingencies`")
     if is_series:

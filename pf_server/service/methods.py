@@ -15,6 +15,7 @@ from orpd.transport import conventions, packing
 from orpd.v1 import evaluator_pb2 as pb
 from pf_server import errors
 from pf_server.evaluator import Evaluator
+from pf_server.messages.populations import Evaluation, read_evaluation, read_streamed
 
 _CODES: dict[type[Exception], grpc.StatusCode] = {
     errors.InputError: grpc.StatusCode.INVALID_ARGUMENT,
@@ -38,13 +39,14 @@ class Service:
             (conventions.REPLICA, secrets.token_hex(8)),
             (conventions.THREADS, str(threads)),
         )
+        gate, streamed = self.host.gate, pb.EvaluateStreamRequest
         self.methods = {
-            "EvaluateStream": self.host.gate.exchange(
-                "EvaluateStream", pb.EvaluateStreamRequest, self._in_stream, _apology, greeting
-            )
+            "Evaluate": gate.single("Evaluate", pb.EvaluateRequest, self._alone, read_evaluation),
+            "EvaluateStream": gate.exchange(
+                "EvaluateStream", streamed, self._in_stream, _apology, greeting, read_streamed
+            ),
         }
         self._add("LoadProblem", self._load)
-        self._add("Evaluate", self._evaluate)
         self._add("Inspect", lambda asked, call: evaluator.inspect(asked, call.context.is_active))
         self._add("Screen", lambda asked, call: evaluator.screen(asked, call.context.is_active))
         self._add(
@@ -71,22 +73,26 @@ class Service:
         call.details["problem_id"] = response.problem_id
         return response
 
-    def _evaluate(self, request: pb.EvaluateRequest, call: Call) -> pb.EvaluateResponse:
+    def _evaluate(self, asked: Evaluation, call: Call) -> bytes:
+        request = asked.request
         call.request_id = request.request_id or call.request_id
         call.details = {"problem_id": request.problem_id, "candidates": request.candidates}
-        response = self._evaluator.evaluate(request, call.context.is_active)
+        response = self._evaluator.evaluate(asked, call.context.is_active)
         with self._lock:
             self._candidates += request.candidates
         return response
 
-    def _in_stream(self, message: pb.EvaluateStreamRequest, call: Call) -> bytes:
-        body = self._evaluate(message.request, call).SerializeToString()
+    def _alone(self, asked: Evaluation, call: Call) -> list[bytes]:
+        return [self._evaluate(asked, call)]
+
+    def _in_stream(self, asked: Evaluation, call: Call) -> bytes:
+        body = self._evaluate(asked, call)
         return packing.header(_RESPONSE, len(body)) + body
 
 
-def _apology(message: pb.EvaluateStreamRequest | None, refusal: Refusal) -> bytes:
+def _apology(asked: Evaluation | None, refusal: Refusal) -> bytes:
     error = pb.StreamError(
-        request_id=message.request.request_id if message else "",
+        request_id=asked.request.request_id if asked else "",
         code=refusal.code.value[0],
         message=str(refusal),
     )

@@ -5,6 +5,7 @@ token. It reads no PF_SERVER_ variable. It ends when its standard input closes o
 """
 
 import atexit
+import gc
 import json
 import secrets
 import shutil
@@ -45,6 +46,7 @@ def _serve(folder: Path | None, threads: int) -> None:
 
     evaluator = Evaluator(Workers(threads), Limits())
     evaluator.warm_up()
+    gc.freeze()
     token = secrets.token_urlsafe(32)
     listen = folder / "socket" if folder else Address("127.0.0.1", 0)
     service = Service(evaluator, threads, Settings(listen, Security(tokens=(token,))))

@@ -64,13 +64,17 @@ class Solver:
         self, population: np.ndarray, wanted: Wanted, snapshots: Snapshots | None = None
     ) -> Results:
         """A candidate with no snapshot is solved as if no other had one."""
-        snapshots = snapshots or Snapshots.none(len(population))
         job = _saturating(self.prepared.job, self.prepared.problem.saturate, wanted)
 
         def solve(laid_out: LaidOut, job: Job, rows: np.ndarray) -> Results:
-            job = job._replace(rows=rows, contingency=np.full(len(rows), -1), start_rows=0 * rows)
+            first = np.zeros(len(rows), np.int64)
+            job = job._replace(
+                rows=rows, snapshot=first - 1, contingency=first - 1, start_rows=first
+            )
             return _Flows(self, laid_out, population, job, wanted, snapshots).solve()
 
+        if snapshots is None:
+            return solve(self.prepared.base, job, np.arange(len(population), dtype=np.int64))
         changed = snapshots.of_row >= 0
         results = solve(self.prepared.base, job, np.flatnonzero(~changed))
         if not changed.any():
@@ -112,12 +116,13 @@ class Solver:
 
         It starts from the candidate's row of `starts`. A strict outage has no need of those.
         """
-        job = self.prepared.job._replace(rows=rows, contingency=indices, start_rows=0 * rows)
+        job = self.prepared.job._replace(
+            rows=rows, snapshot=np.full(len(rows), -1), contingency=indices, start_rows=0 * rows
+        )
         if starts is not None:
             job = job._replace(start=starts, start_rows=rows, shared_steps=0, safe_tangent=0.0)
             job = job._replace(distributed=True, from_base_case=True)
-        job = _saturating(job, starts is not None, wanted)
-        snapshots = snapshots or Snapshots.none(len(population))
+        job = _with_flows(_saturating(job, starts is not None, wanted), slice(None))
         return _Flows(self, self.prepared.secure, population, job, wanted, snapshots).solve()
 
 
@@ -144,22 +149,23 @@ class _Flows:
         population: np.ndarray,
         job: Job,
         wanted: Wanted,
-        snapshots: Snapshots,
+        snapshots: Snapshots | None,
     ) -> None:
         self.solver, self.prepared, self.plan = solver, solver.prepared, laid_out.plan
         self.population = as_population(population)
         self.wanted = wanted
-        self.snapshots = snapshots.scenarios
-        modal = (
-            np.flatnonzero(self.plan.buses["is_load"] + job.own)
-            if wanted.eigenvalue
-            else job.modal_buses
-        )
-        job = job._replace(snapshot=snapshots.of_row[job.rows], snapshots=snapshots.edits)
+        self.snapshots = snapshots.scenarios if snapshots else ()
+        if wanted.eigenvalue:
+            job = job._replace(modal_buses=np.flatnonzero(self.plan.buses["is_load"] + job.own))
+        if wanted.l_index:
+            job = job._replace(l_index=True)
+        if snapshots:
+            job = job._replace(snapshot=snapshots.of_row[job.rows], snapshots=snapshots.edits)
         if wanted.watched is not None:
             job = job._replace(watched=wanted.watched, own=True)
-        job = _with_flows(job, slice(None))
-        self.job = job._replace(modal_buses=modal, l_index=wanted.l_index)
+        if snapshots or wanted.watched is not None:
+            job = _with_flows(job, slice(None))
+        self.job = job
         self.results = self._new_results(len(job.rows), False)
 
     def solve(self) -> Results:

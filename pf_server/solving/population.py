@@ -62,7 +62,8 @@ def evaluate(solver: Solver, population: np.ndarray, question: Question) -> tupl
         population = _repaired(solver, population, question.snapshots)
     fits = len(population) * solver.prepared.job.start.size <= VALUES_AT_ONCE
     keep = wanted.state or (fits and question.outages.size > 0 and not problem.contingencies.strict)
-    table, asked = question.allowances and question.allowances.base, replace(wanted, state=keep)
+    table = question.allowances and question.allowances.base
+    asked = replace(wanted, state=True) if keep else wanted
     results = solver.base_case(
         population, table.wanted(asked) if table else asked, question.snapshots
     )
