@@ -38,7 +38,7 @@ def run_algorithm(
     if search.objective.pareto and not finds_fronts(type(method)):
         raise InputError(
             f"{getattr(algorithm, '__name__', algorithm)} has one objective: give weights, as in "
-            f"{'=1,'.join(search.objective.names)}=1, or use cdpso for a Pareto front"
+            f"{'=1,'.join(search.objective.names)}=1, or use auto or cdpso for a Pareto front"
         )
     run = _Run(method, search, budget, plain)
     try:

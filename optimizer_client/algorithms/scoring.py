@@ -47,6 +47,8 @@ class QuadraticPenalty:
             + batch.control_violation_pu**2
             + batch.outage_violation_pu**2
         )
+        if batch.eigenvalue_violation_pu.size:
+            others += batch.eigenvalue_violation_pu**2
         voltage = _squared_excess(batch.bus_voltage_pu, self._voltage_limits)
         reactive = _squared_excess(batch.generator_mvar, self._reactive_limits)
         penalty = self._voltage * np.where(batch.converged, voltage + others, 0.0)

@@ -44,6 +44,7 @@ class Batch:
     each_outage_violation_pu: np.ndarray
     each_outage_eigenvalue: np.ndarray
     reactive_reserve: np.ndarray = field(default_factory=lambda: np.empty(0))
+    eigenvalue_violation_pu: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def converged(self) -> np.ndarray:

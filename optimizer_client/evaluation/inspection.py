@@ -163,6 +163,7 @@ _UNITS = {
     "reactive-power": "MVAr",
     "branch-flow": "MVA",
     "slack-power": "MW",
+    "eigenvalue": "pu",
     "no-solution": "",
     "splits-network": "",
 }

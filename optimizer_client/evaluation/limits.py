@@ -21,7 +21,7 @@ _KINDS = {code: name for name, code in _CODES.items()}
 
 class Limit(NamedTuple):
     contingency: int  # an index into `Problem.contingencies`, or -1 for the base case
-    kind: str  # "low-voltage", "high-voltage", "branch-flow" or "collapse"
+    kind: str  # "low-voltage", "high-voltage", "branch-flow", "collapse" or "eigenvalue"
     element: int = 0  # an index into `Problem.bus_ids`, or into `Inspection.branches`
 
 

@@ -20,6 +20,7 @@ def read_model(
     controls: tuple[Control, ...],
     outages: Sequence[Any],
     power_flow: PowerFlow,
+    min_eigenvalue: float | None,
 ) -> DispatchProblem:
     """It has the `outages`; `contingencies` are left to the evaluator."""
     case = read_network(reply.network, joined_buses=False)
@@ -44,4 +45,5 @@ def read_model(
         v_target=np.array(reply.target_voltage_pu or np.where(grid.nodes.regulated, np.nan, 1.0)),
         distributed=power_flow.distributed_slack,
         saturate=power_flow.saturate,
+        min_eigenvalue=min_eigenvalue,
     )

@@ -96,6 +96,9 @@ class Problem:
             self._check_current("contingencies and [power_flow]")
         if options.targets or spec.request.HasField("snapshot"):
             self._check_current("[[targets]] and snapshots")
+        if options.limits.HasField("min_eigenvalue") and not loaded.HasField("min_eigenvalue"):
+            raise EvaluatorError("the evaluator is too old for min_eigenvalue")
+        self._floor: float | None = loaded.min_eigenvalue or None
         self._pool = pool
         self._spec = spec
         self._id = loaded.problem_id
@@ -369,7 +372,9 @@ class Problem:
         """The evaluator's own model, for the methods that need the network."""
         from optimizer_client.evaluation.model import read_model
 
-        return read_model(self._network(), self.controls, self.outages, self._power_flow)
+        return read_model(
+            self._network(), self.controls, self.outages, self._power_flow, self._floor
+        )
 
     def _rows(self, population: ArrayLike) -> np.ndarray:
         try:

@@ -15,7 +15,7 @@ from orpd.v1 import evaluator_pb2
 from orpd.v1 import problem_pb2 as pb
 
 _KEYS = {
-    "limits": ("load_voltage", "generator_voltage", "branch_flow", "slack_power"),
+    "limits": ("load_voltage", "generator_voltage", "branch_flow", "slack_power", "min_eigenvalue"),
     "generators": ("bus", "p_mw", "p_range_mw", "q_range_mvar", "voltage", "locked"),
     "taps": ("branches", "range", "step", "together"),
     "shunts": ("buses", "range_mvar", "step_mvar"),
@@ -130,6 +130,7 @@ def _limits(table: Section) -> pb.Limits:
         generator_voltage=table.get("generator_voltage", quantities.per_unit_range),
         branch_flow=table.get("branch_flow", toml.flag),
         slack_power=table.get("slack_power", toml.flag),
+        min_eigenvalue=table.get("min_eigenvalue", toml.positive),
     )
 
 

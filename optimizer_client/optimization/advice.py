@@ -40,7 +40,8 @@ class Advice:
             with self._clock.guarded():
                 if explain and self._problem.contingencies and after.buses:
                     self._find_binding()
-                    if acceptable and self._planner.method.is_solver:
+                    alone = not self._search.objective.pareto
+                    if acceptable and alone and self._planner.method.is_solver:
                         self._price_security(0.5 if bound else 1.0)
                 if explain and not after.feasible:
                     self._find_support()
@@ -89,7 +90,8 @@ class Advice:
 
     def _find_support(self) -> None:
         after = self._after
-        curable = any(not (broken.by_mw or broken.contingency) for broken in after.violations)
+        modelled = (broken for broken in after.violations if broken.kind != "eigenvalue")
+        curable = any(not (broken.by_mw or broken.contingency) for broken in modelled)
         if (curable or not after.converged) and self._clock.may_go_on():
             self._search.report("looking for where MVAr would help")
             seconds, stop = min(self._clock.seconds_left / 2, self._unasked_s), self._clock.stop

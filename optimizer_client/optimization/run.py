@@ -69,6 +69,9 @@ def optimize(
     method = Method(
         chosen, population, generations, max_evaluations, parameters, plain, spec.min_gain
     )
+    max_moves = spec.max_moves if max_moves is None else max_moves
+    if goal.pareto:
+        method = method.for_a_front(max_moves is not None or spec.rules.has_steps)
     clock = Clock(time_limit_s, stop)
     before = clock.first_check(problem, progress)
     planner = Planner(problem, method, before)
@@ -81,7 +84,7 @@ def optimize(
         problem,
         goal,
         seed=seed,
-        max_moves=spec.max_moves if max_moves is None else max_moves,
+        max_moves=max_moves,
         time_limit_s=clock.seconds_to_search(kept_share, problem if explain else None),
         stop=clock.stop,
         progress=progress,

@@ -32,6 +32,9 @@ def base_binding_table(result: Result) -> Table:
     percent = (result._spec and result._spec.rules.flow_margin_percent) or 0.0
     broken = {limit_name(v) for v in state.violations if v.outage is None}
     found = (*_voltages(state, margin), *_plants(state), *_flows(state, percent))
+    found += _eigenvalue(
+        state, result._spec.request.options.limits.min_eigenvalue if result._spec else 0
+    )
     rows = [row for row in found if row[0] not in broken]
     note = _more(len(rows)) if rows else "None." * bool(state.buses)
     if margin and rows:
@@ -63,6 +66,11 @@ def _flows(state: Inspection, margin: float) -> Iterator[list[str]]:
         if abs(branch.loading_percent - 100) <= margin + _BINDING_PERCENT:
             figures = f"{branch.loading_percent:.2f}", "100.00"
             yield [f"flow on {branch.id}", branch.name, *figures, "% of rating"]
+
+
+def _eigenvalue(state: Inspection, floor: float) -> tuple[list[str], ...]:
+    row = ["critical eigenvalue", "", f"{state.min_eigenvalue:.4f}", f"{floor:.4f}", "pu"]
+    return (row,) if abs(state.min_eigenvalue - floor) < BINDING_PU * floor else ()
 
 
 def _nearer(value: float, low: float, high: float) -> float:

@@ -17,6 +17,7 @@ _BOUNDS = {
     "low-voltage": "lowest voltage at bus {}",
     "high-voltage": "highest voltage at bus {}",
     "branch-flow": "rating of branch {}",
+    "eigenvalue": "lowest critical eigenvalue",
 }
 _POINTS = {True: "Feasible.", False: "Not feasible, but no limit is worse than at present."}
 _MOST_BINDING = 15

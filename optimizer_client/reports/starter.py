@@ -27,6 +27,8 @@ objective = "loss"
 # Whether branch ratings, and the slack's MW range, are limits.
 branch_flow = true
 slack_power = false
+# The lowest critical eigenvalue, in the base case and after each contingency.
+#min_eigenvalue = 0.1
 
 [moves]
 # The most controls to change, and the least gain in the objective that is worth a move.

@@ -14,8 +14,8 @@ BINDING_PU = 5e-4  # above the widest margin that the optimiser leaves
 @dataclass(frozen=True)
 class BindingLimit:
     contingency: str
-    kind: str  # "low-voltage", "high-voltage" or "branch-flow"
-    element: str  # a bus's number, or a branch
+    kind: str  # "low-voltage", "high-voltage", "branch-flow" or "eigenvalue"
+    element: str  # a bus's number, or a branch; empty for the eigenvalue
     name: str
     margin_pu: float
 
@@ -34,9 +34,7 @@ def binding_limits(
     for (contingency, kind, index), excess in near.items():
         if excess <= FEASIBLE_PU:
             at = state.branches[index] if kind == "branch-flow" else buses[problem.bus_ids[index]]
-            found.append(
-                BindingLimit(
-                    problem.contingencies[contingency], kind, str(at.id), at.name, max(-excess, 0.0)
-                )
-            )
+            place = ("", "") if kind == "eigenvalue" else (str(at.id), at.name)
+            name = problem.contingencies[contingency]
+            found.append(BindingLimit(name, kind, *place, max(-excess, 0.0)))
     return tuple(found)

@@ -89,6 +89,8 @@ def _cure(violation: Violation, failure: str | None) -> tuple[str, str]:
             return "mw-redispatch", "the slack is beyond its MW range"
         case "voltage":
             return mvar, f"the controls cannot {'lower' if _is_surplus(violation) else 'raise'} it"
+        case "eigenvalue":
+            return "capacitive-mvar", "the controls cannot raise it"
         case "reactive-power":
             return mvar, "the controls cannot relieve the plant"
         case "no-solution" if failure == "no-unit":

@@ -11,6 +11,7 @@ _LIMITS = {
     "branch-flow": "flow on",
     "slack-power": "MW of slack",
     "control": "position of",
+    "eigenvalue": "critical eigenvalue",
 }
 UNSOLVED = {"no-solution": "no power-flow solution", "splits-network": "splits the network"}
 
@@ -25,7 +26,7 @@ def status_word(status: Status) -> str:
 
 
 def limit_name(violation: Violation) -> str:
-    return UNSOLVED.get(violation.kind) or f"{_LIMITS[violation.kind]} {violation.element}"
+    return UNSOLVED.get(violation.kind) or f"{_LIMITS[violation.kind]} {violation.element}".strip()
 
 
 def amounts(violation: Violation) -> list[str]:

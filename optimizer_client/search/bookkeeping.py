@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -204,6 +204,23 @@ class Search:
         """A search of its own, which stops with this one or after a share of its time."""
         seconds = self.seconds_left * share
         return Search(limits.given, objective, time_limit_s=seconds, stop=self._stop, limits=limits)
+
+    @contextmanager
+    def part(self, objective: Objective, share: float, found: list) -> Iterator["Search"]:
+        """A search `beside` this one, under the same limits. Its best settings go to `found`."""
+        part = self.beside(self.limits, objective, share)
+        part.start, part.rng = self.start, self.rng
+        try:
+            with suppress(SearchStopped):
+                yield part
+        finally:
+            self.evaluations += part.evaluations
+            self.suspects |= part.suspects
+            if part.best:
+                found.append(part.best.settings)
+                with self.unstoppable():
+                    self.evaluate(part.best.settings)
+        self.check()
 
     def restart(self, limits: Concessions) -> None:
         self.limits, self.best = limits, None

@@ -51,7 +51,14 @@ def run_solver(name: str, search: Search, *, min_gain: float = 0.0) -> None:
         )
     from optimizer_client.solvers import methods
 
-    {"auto": methods.auto, "ip": methods.interior_point}[name](search, min_gain)
+    (methods.auto if name == "auto" else methods.interior_point)(search, min_gain)
+
+
+def sweep_front(search: Search, found: list[np.ndarray]) -> None:
+    """`auto` for several objectives. `found` gets each dispatch as it comes."""
+    from optimizer_client.solvers import methods
+
+    methods.front(search, found)
 
 
 def concede_unmet(search: Search) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from optimizer_client.evaluation.batch import Batch
+from optimizer_client.inputs.objective import Objective
 from optimizer_client.search.bookkeeping import Search
 from optimizer_client.search.concessions import Concessions
 from optimizer_client.solvers import tuning
@@ -21,6 +22,10 @@ from optimizer_client.solvers.stages.few_moves import Subsets
 from optimizer_client.solvers.stages.idle_moves import drop_idle_moves
 from optimizer_client.solvers.stages.neighbours import descend
 from optimizer_client.solvers.stages.rounding import round_at_once, round_in_stages
+from optimizer_client.solvers.stages.sweep import sweep
+
+# The model has the first ones exactly, and the deviation as a ceiling too.
+_MINIMISED_FIRST = ("cost", "loss", "reactive-reserve", "voltage-deviation", "stability", "l-index")
 
 
 def interior_point(search: Search, min_gain: float) -> None:
@@ -44,9 +49,34 @@ def interior_point(search: Search, min_gain: float) -> None:
         drop_idle_moves(evaluator)
 
 
-def auto(search: Search, min_gain: float) -> None:
+def auto(search: Search, min_gain: float) -> float:
+    """Gives the work done."""
     evaluator, first = _begin(search, min_gain)
     _until_met(evaluator, lambda: _attempt(evaluator, first, min_gain))
+    return evaluator.work
+
+
+def front(search: Search, found: list[np.ndarray]) -> None:
+    """Each objective's own optimum, then a sweep between them. The dispatches go to `found`."""
+    names = sorted(search.objective.names, key=_MINIMISED_FIRST.index)
+    terms, work = Objective.parse(names), 0.0
+    search.evaluate(search.problem.present)
+    for done, name in enumerate(names):
+        search.report(f"the optimum of {name}", tuning.ENDS_SHARE_OF_TIME * done / len(names))
+        share = tuning.ENDS_SHARE_OF_TIME / (len(names) - tuning.ENDS_SHARE_OF_TIME * done)
+        with search.part(Objective((name,)), share, found) as part:
+            work += auto(part, 0.0)
+    ends = search.evaluate(np.array([search.problem.present, *found]))
+    if not ends.feasible[1:].any():
+        return
+    work = max(tuning.FRONT_WORK, tuning.FRONT_SHARE * work)
+    with search.part(Objective((names[0],)), 1.0, found) as part:
+        evaluator, first = _begin(part, 0.0)
+        values = terms.terms(ends)[1:][ends.feasible[1:]]
+        for settings, share in sweep(evaluator, first, terms, values, work):
+            found.append(settings)
+            search.evaluate(settings)
+            search.report("sweeping the front", (1 + share) / 2)
 
 
 def concede_unmet(search: Search) -> None:

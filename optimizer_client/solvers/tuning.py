@@ -132,6 +132,23 @@ ROUGH_BUNDLE_STEPS = 2  # one to move, one to correct
 BUNDLE_PATIENCE, BUNDLE_PROGRESS = 6, 1e-5  # it ends after so many steps that gain less than this
 BUNDLE_EXTRA_WORK = 250_000  # for the exchange, since `ip` is no yardstick for these objectives
 
+# Ceilings: the eigenvalue's floor, and the levels of a front
+CEILING_PLANES, PLANES_PER_ROUND = 12, 3  # kept; and made at once, for the worst outages
+CEILING_ROUNDS, FIRST_CEILING_PULL, CEILING_PULL_GROWTH = 14, 0.05, 2.0
+NEEDLESS = 5.0  # in tolerances: a plane that binds this far above the truth is renewed
+FLOOR_TOLERANCE = 2e-6  # for a floor up to 1, else of it: above the eigenvalue's own error
+ROUGH_FLOOR_TOLERANCE = 1e-4  # of the floor
+FLOOR_PER_VOLTAGE = 2.0  # the eigenvalue's change by the targets', both relative
+
+# A front
+FRONT_POINTS = (48, 128)  # for two objectives, and for more
+FRONT_WORK, FRONT_SHARE = 2_000_000, 2.0  # the larger counts; the second is of the ends' work
+FEWEST_FRONT_POINTS = 8
+ENDS_SHARE_OF_TIME = 0.5
+CEILING_PRICE = 30.0  # times the front's mean slope; it is steeper only at its very end
+CEILING_TOLERANCE = 2e-3  # of the term's range
+SLIGHT_WEIGHT = 1e-5  # of that price: of two optima, it takes the one with the lower deviation
+
 # Capacitor sites
 SITE_REWEIGHTINGS = 3  # spreading the charge over the MVAr settles in about so many solves
 EMPTY_SITE = 2e-3  # of the largest capacitor; a rough solve never quite reaches 0

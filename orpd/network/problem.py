@@ -46,6 +46,7 @@ class DispatchProblem(Frozen):
     v_target: np.ndarray  # per node, from which its deviation counts; NaN if it does not
     distributed: bool = False  # the slack, in the base case
     saturate: bool = False
+    min_eigenvalue: float | None = None  # in the base case and after each contingency
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

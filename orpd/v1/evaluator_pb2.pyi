@@ -52,6 +52,7 @@ class ViolationKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     VIOLATION_KIND_CONTROL: _ClassVar[ViolationKind]
     VIOLATION_KIND_NO_SOLUTION: _ClassVar[ViolationKind]
     VIOLATION_KIND_SPLITS_NETWORK: _ClassVar[ViolationKind]
+    VIOLATION_KIND_EIGENVALUE: _ClassVar[ViolationKind]
 
 class CaseFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -73,6 +74,7 @@ class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     LIMIT_KIND_HIGH_MVAR: _ClassVar[LimitKind]
     LIMIT_KIND_LOW_MW: _ClassVar[LimitKind]
     LIMIT_KIND_HIGH_MW: _ClassVar[LimitKind]
+    LIMIT_KIND_EIGENVALUE: _ClassVar[LimitKind]
 OUTPUT_UNSPECIFIED: Output
 OUTPUT_MIN_EIGENVALUE: Output
 OUTPUT_L_INDEX: Output
@@ -102,6 +104,7 @@ VIOLATION_KIND_SLACK_POWER: ViolationKind
 VIOLATION_KIND_CONTROL: ViolationKind
 VIOLATION_KIND_NO_SOLUTION: ViolationKind
 VIOLATION_KIND_SPLITS_NETWORK: ViolationKind
+VIOLATION_KIND_EIGENVALUE: ViolationKind
 CASE_FORMAT_UNSPECIFIED: CaseFormat
 CASE_FORMAT_MATPOWER: CaseFormat
 CASE_FORMAT_PSSE_RAW: CaseFormat
@@ -117,6 +120,7 @@ LIMIT_KIND_LOW_MVAR: LimitKind
 LIMIT_KIND_HIGH_MVAR: LimitKind
 LIMIT_KIND_LOW_MW: LimitKind
 LIMIT_KIND_HIGH_MW: LimitKind
+LIMIT_KIND_EIGENVALUE: LimitKind
 
 class LoadProblemRequest(_message.Message):
     __slots__ = ("case", "options", "loaded_id", "snapshot", "allowances")
@@ -151,7 +155,7 @@ class Allowances(_message.Message):
     def __init__(self, limits: _Optional[_Union[WatchedLimits, _Mapping]] = ..., excess_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class LoadProblemResponse(_message.Message):
-    __slots__ = ("problem_id", "controls", "assumptions", "warnings", "bus_ids", "outages", "skipped_outages", "base_mva", "priced", "case_formats", "contingencies", "skipped_contingencies", "power_flow", "same_controls")
+    __slots__ = ("problem_id", "controls", "assumptions", "warnings", "bus_ids", "outages", "skipped_outages", "base_mva", "priced", "case_formats", "contingencies", "skipped_contingencies", "power_flow", "same_controls", "min_eigenvalue")
     PROBLEM_ID_FIELD_NUMBER: _ClassVar[int]
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
     ASSUMPTIONS_FIELD_NUMBER: _ClassVar[int]
@@ -166,6 +170,7 @@ class LoadProblemResponse(_message.Message):
     SKIPPED_CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     POWER_FLOW_FIELD_NUMBER: _ClassVar[int]
     SAME_CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
     problem_id: str
     controls: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Control]
     assumptions: _containers.RepeatedScalarFieldContainer[str]
@@ -180,7 +185,8 @@ class LoadProblemResponse(_message.Message):
     skipped_contingencies: _containers.RepeatedScalarFieldContainer[str]
     power_flow: _problem_pb2.PowerFlow
     same_controls: bool
-    def __init__(self, problem_id: _Optional[str] = ..., controls: _Optional[_Iterable[_Union[_problem_pb2.Control, _Mapping]]] = ..., assumptions: _Optional[_Iterable[str]] = ..., warnings: _Optional[_Iterable[str]] = ..., bus_ids: _Optional[_Iterable[int]] = ..., outages: _Optional[_Iterable[_Union[_problem_pb2.Outage, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., base_mva: _Optional[float] = ..., priced: _Optional[bool] = ..., case_formats: _Optional[_Iterable[_Union[CaseFormat, str]]] = ..., contingencies: _Optional[_Iterable[str]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., power_flow: _Optional[_Union[_problem_pb2.PowerFlow, _Mapping]] = ..., same_controls: _Optional[bool] = ...) -> None: ...
+    min_eigenvalue: float
+    def __init__(self, problem_id: _Optional[str] = ..., controls: _Optional[_Iterable[_Union[_problem_pb2.Control, _Mapping]]] = ..., assumptions: _Optional[_Iterable[str]] = ..., warnings: _Optional[_Iterable[str]] = ..., bus_ids: _Optional[_Iterable[int]] = ..., outages: _Optional[_Iterable[_Union[_problem_pb2.Outage, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., base_mva: _Optional[float] = ..., priced: _Optional[bool] = ..., case_formats: _Optional[_Iterable[_Union[CaseFormat, str]]] = ..., contingencies: _Optional[_Iterable[str]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., power_flow: _Optional[_Union[_problem_pb2.PowerFlow, _Mapping]] = ..., same_controls: _Optional[bool] = ..., min_eigenvalue: _Optional[float] = ...) -> None: ...
 
 class OutageSelection(_message.Message):
     __slots__ = ("indices",)
@@ -229,7 +235,7 @@ class Scenario(_message.Message):
     def __init__(self, out: _Optional[_Iterable[str]] = ..., load_buses: _Optional[_Iterable[int]] = ..., added_load_mw: _Optional[_Iterable[float]] = ..., added_load_mvar: _Optional[_Iterable[float]] = ..., units: _Optional[_Iterable[str]] = ..., added_unit_mw: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class EvaluateResponse(_message.Message):
-    __slots__ = ("request_id", "status", "feasible", "loss_mw", "voltage_deviation", "violation_pu", "max_violation_pu", "voltage_violation_pu", "reactive_violation_pu", "branch_violation_pu", "slack_violation_pu", "control_violation_pu", "outage_violation_pu", "cost", "min_eigenvalue", "l_index", "bus_voltage_pu", "bus_angle_deg", "generator_mvar", "loss_sensitivity", "held_settings", "worst_outage", "worst_outage_violation_pu", "worst_outage_eigenvalue", "each_outage_status", "each_outage_violation_pu", "each_outage_eigenvalue", "holds", "reactive_reserve")
+    __slots__ = ("request_id", "status", "feasible", "loss_mw", "voltage_deviation", "violation_pu", "max_violation_pu", "voltage_violation_pu", "reactive_violation_pu", "branch_violation_pu", "slack_violation_pu", "control_violation_pu", "outage_violation_pu", "cost", "min_eigenvalue", "l_index", "bus_voltage_pu", "bus_angle_deg", "generator_mvar", "loss_sensitivity", "held_settings", "worst_outage", "worst_outage_violation_pu", "worst_outage_eigenvalue", "each_outage_status", "each_outage_violation_pu", "each_outage_eigenvalue", "holds", "reactive_reserve", "eigenvalue_violation_pu")
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
@@ -259,6 +265,7 @@ class EvaluateResponse(_message.Message):
     EACH_OUTAGE_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
     HOLDS_FIELD_NUMBER: _ClassVar[int]
     REACTIVE_RESERVE_FIELD_NUMBER: _ClassVar[int]
+    EIGENVALUE_VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
     request_id: str
     status: _containers.RepeatedScalarFieldContainer[Status]
     feasible: _containers.RepeatedScalarFieldContainer[bool]
@@ -288,7 +295,8 @@ class EvaluateResponse(_message.Message):
     each_outage_eigenvalue: _containers.RepeatedScalarFieldContainer[float]
     holds: _containers.RepeatedScalarFieldContainer[bool]
     reactive_reserve: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, request_id: _Optional[str] = ..., status: _Optional[_Iterable[_Union[Status, str]]] = ..., feasible: _Optional[_Iterable[bool]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., voltage_deviation: _Optional[_Iterable[float]] = ..., violation_pu: _Optional[_Iterable[float]] = ..., max_violation_pu: _Optional[_Iterable[float]] = ..., voltage_violation_pu: _Optional[_Iterable[float]] = ..., reactive_violation_pu: _Optional[_Iterable[float]] = ..., branch_violation_pu: _Optional[_Iterable[float]] = ..., slack_violation_pu: _Optional[_Iterable[float]] = ..., control_violation_pu: _Optional[_Iterable[float]] = ..., outage_violation_pu: _Optional[_Iterable[float]] = ..., cost: _Optional[_Iterable[float]] = ..., min_eigenvalue: _Optional[_Iterable[float]] = ..., l_index: _Optional[_Iterable[float]] = ..., bus_voltage_pu: _Optional[_Iterable[float]] = ..., bus_angle_deg: _Optional[_Iterable[float]] = ..., generator_mvar: _Optional[_Iterable[float]] = ..., loss_sensitivity: _Optional[_Iterable[float]] = ..., held_settings: _Optional[_Iterable[float]] = ..., worst_outage: _Optional[_Iterable[int]] = ..., worst_outage_violation_pu: _Optional[_Iterable[float]] = ..., worst_outage_eigenvalue: _Optional[_Iterable[float]] = ..., each_outage_status: _Optional[_Iterable[_Union[Status, str]]] = ..., each_outage_violation_pu: _Optional[_Iterable[float]] = ..., each_outage_eigenvalue: _Optional[_Iterable[float]] = ..., holds: _Optional[_Iterable[bool]] = ..., reactive_reserve: _Optional[_Iterable[float]] = ...) -> None: ...
+    eigenvalue_violation_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, request_id: _Optional[str] = ..., status: _Optional[_Iterable[_Union[Status, str]]] = ..., feasible: _Optional[_Iterable[bool]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., voltage_deviation: _Optional[_Iterable[float]] = ..., violation_pu: _Optional[_Iterable[float]] = ..., max_violation_pu: _Optional[_Iterable[float]] = ..., voltage_violation_pu: _Optional[_Iterable[float]] = ..., reactive_violation_pu: _Optional[_Iterable[float]] = ..., branch_violation_pu: _Optional[_Iterable[float]] = ..., slack_violation_pu: _Optional[_Iterable[float]] = ..., control_violation_pu: _Optional[_Iterable[float]] = ..., outage_violation_pu: _Optional[_Iterable[float]] = ..., cost: _Optional[_Iterable[float]] = ..., min_eigenvalue: _Optional[_Iterable[float]] = ..., l_index: _Optional[_Iterable[float]] = ..., bus_voltage_pu: _Optional[_Iterable[float]] = ..., bus_angle_deg: _Optional[_Iterable[float]] = ..., generator_mvar: _Optional[_Iterable[float]] = ..., loss_sensitivity: _Optional[_Iterable[float]] = ..., held_settings: _Optional[_Iterable[float]] = ..., worst_outage: _Optional[_Iterable[int]] = ..., worst_outage_violation_pu: _Optional[_Iterable[float]] = ..., worst_outage_eigenvalue: _Optional[_Iterable[float]] = ..., each_outage_status: _Optional[_Iterable[_Union[Status, str]]] = ..., each_outage_violation_pu: _Optional[_Iterable[float]] = ..., each_outage_eigenvalue: _Optional[_Iterable[float]] = ..., holds: _Optional[_Iterable[bool]] = ..., reactive_reserve: _Optional[_Iterable[float]] = ..., eigenvalue_violation_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class EvaluateStreamRequest(_message.Message):
     __slots__ = ("request",)

@@ -96,16 +96,18 @@ class StoredSetting(_message.Message):
     def __init__(self, id: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
 
 class Limits(_message.Message):
-    __slots__ = ("load_voltage", "generator_voltage", "branch_flow", "slack_power")
+    __slots__ = ("load_voltage", "generator_voltage", "branch_flow", "slack_power", "min_eigenvalue")
     LOAD_VOLTAGE_FIELD_NUMBER: _ClassVar[int]
     GENERATOR_VOLTAGE_FIELD_NUMBER: _ClassVar[int]
     BRANCH_FLOW_FIELD_NUMBER: _ClassVar[int]
     SLACK_POWER_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
     load_voltage: Range
     generator_voltage: Range
     branch_flow: bool
     slack_power: bool
-    def __init__(self, load_voltage: _Optional[_Union[Range, _Mapping]] = ..., generator_voltage: _Optional[_Union[Range, _Mapping]] = ..., branch_flow: _Optional[bool] = ..., slack_power: _Optional[bool] = ...) -> None: ...
+    min_eigenvalue: float
+    def __init__(self, load_voltage: _Optional[_Union[Range, _Mapping]] = ..., generator_voltage: _Optional[_Union[Range, _Mapping]] = ..., branch_flow: _Optional[bool] = ..., slack_power: _Optional[bool] = ..., min_eigenvalue: _Optional[float] = ...) -> None: ...
 
 class GeneratorOptions(_message.Message):
     __slots__ = ("bus", "p_mw", "p_range_mw", "q_range_mvar", "voltage", "locked", "unlocked")

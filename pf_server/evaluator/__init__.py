@@ -193,7 +193,7 @@ def _reply_bytes_each(problem: DispatchProblem, question: Question) -> int:
     """An upper bound, per candidate."""
     wanted, grid = question.wanted, problem.grid
     doubles = (
-        18
+        19
         + grid.size * (2 * wanted.voltages + wanted.loss_sensitivity)
         + len(grid.targets) * wanted.generator_mvar
         + len(problem.controls) * (wanted.enforce_limits or question.repair)

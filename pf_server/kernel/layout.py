@@ -89,7 +89,7 @@ EDIT = _record(f8="p q g b", i8="tag", u4="kind place cuts control piece0 piece1
 BRANCH_OUT, UNIT_OUT, BUS_OUT, DEMAND_OUT, DEMAND, UNIT_MW = range(6)
 
 # Rows of `Results.figures`. Those before LOSS are given without a solution too. The violations,
-# VOLTAGE to CONTROL_RANGE, are contiguous.
+# VOLTAGE to BELOW_FLOOR, are contiguous.
 (
     STATUS,
     REACHED,  # the share of a contingency that has a solution; or NaN, or NO_UNIT
@@ -117,12 +117,13 @@ BRANCH_OUT, UNIT_OUT, BUS_OUT, DEMAND_OUT, DEMAND, UNIT_MW = range(6)
     BRANCH_FLOW,
     SLACK,
     CONTROL_RANGE,
+    BELOW_FLOOR,  # of the eigenvalue; added after the kernel, which may leave that open
     FIGURES,
-) = range(27)
+) = range(28)
 NO_UNIT = -1.0
 
 # The kinds of watched limit, as in `orpd.v1.LimitKind`; and the MW that the slack must add.
-LOW, HIGH, OVERLOAD, COLLAPSE, LOW_MVAR, HIGH_MVAR, LOW_MW, HIGH_MW, EXTRA_MW = range(1, 10)
+LOW, HIGH, OVERLOAD, COLLAPSE, LOW_MVAR, HIGH_MVAR, LOW_MW, HIGH_MW, FLOOR, EXTRA_MW = range(1, 11)
 
 
 class Pattern(NamedTuple):

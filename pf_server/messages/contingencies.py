@@ -1,14 +1,15 @@
 """One candidate after each of some contingencies: what breaks, and what was broken before."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from orpd.network.limits import FEASIBLE_PU, UNSOLVED_PU
 from orpd.v1 import evaluator_pb2 as pb
 from pf_server.kernel import layout
-from pf_server.messages.violations import flow_violation, voltage_violation
-from pf_server.solving.flows import Solver, Wanted
+from pf_server.messages.violations import below_floor, flow_violation, voltage_violation
+from pf_server.solving.flows import Solver, Wanted, judged_eigenvalue
 from pf_server.solving.prepared import circuit_of
 
 LISTED_IN_ALL, LEAST_LISTED = 200_000, 10
@@ -46,7 +47,27 @@ class Analysis:
                 if state.status == layout.CONVERGED and figures[layout.WORST] > FEASIBLE_PU:
                     voltage = self._solver.prepared.solution(results.state[flow]).voltage
                     self._add_violations(state, voltage, results.overload_pu[flow])
+                    for weak in below_floor(self._problem, results.figures[:, flow]):
+                        self._add_eigenvalue(state, weak)
                 yield state
+
+    def _add_eigenvalue(self, state: pb.ContingencyState, weak: pb.Violation) -> None:
+        """First if it is new, for it is of the whole grid; else last."""
+        before = weak.limit - self._eigenvalue
+        weak.before, weak.already_broken = self._eigenvalue, before > FEASIBLE_PU
+        state.worsening_pu += max(weak.excess_pu - before * weak.already_broken, 0.0)
+        state.violation_count += 1
+        state.new_violation_count += not weak.already_broken
+        state.violations.insert(len(state.violations) * weak.already_broken, weak)
+
+    @cached_property
+    def _eigenvalue(self) -> float:
+        """Before any contingency, with the units saturated as they are after one."""
+        first = np.zeros(1, int)
+        results = self._solver.contingencies(
+            self._settings[None], first, first - 1, Wanted(), self._start
+        )
+        return float(judged_eigenvalue(results.figures[:, 0]))
 
     def _add_violations(
         self, state: pb.ContingencyState, voltage: np.ndarray, overload: np.ndarray

@@ -37,6 +37,7 @@ def describe_problem(
         priced=problem.costs is not None,
         controls=map(write_control, controls),
         same_controls=same,
+        min_eigenvalue=problem.min_eigenvalue,
     )
     if not listed.strict:
         reply.contingencies.extend(scenario.id for scenario in listed.scenarios)

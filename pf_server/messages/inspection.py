@@ -12,6 +12,7 @@ from pf_server.errors import InputError
 from pf_server.kernel import layout
 from pf_server.messages.contingencies import Analysis
 from pf_server.messages.violations import (
+    below_floor,
     broken_limits,
     misplaced_controls,
     plant_violation,
@@ -95,6 +96,7 @@ def _add_base_case(
     broken = broken_limits(problem, state, after_outage=False)[0] + misplaced_controls(
         problem, settings
     )
+    broken += below_floor(problem, results.figures[:, 0])
     reply.violations.extend(worst_first(broken + _shortfall(reply, problem, results)))
     sensitivity = _add_modes(reply, circuit, solution.voltage, is_pq, request.modes)
     _add_buses(reply, problem, results, sensitivity)
@@ -271,6 +273,8 @@ def _add_outages(
             lost = problem.grid.branch_of(problem.contingencies.scenarios[k].branches[0])
             state = circuit.state(solution_of(solver.prepared, results, flow).voltage, lost)
             found, count = broken_limits(problem, state, after_outage=True, most=max(room, 1))
+            weak = below_floor(problem, results.figures[:, flow])
+            found = worst_first(found + weak)[: max(room, 1)]
             reply.outages[k].violations.extend(found)
-            reply.outages[k].violation_count = count
+            reply.outages[k].violation_count = count + len(weak)
             room -= len(found)

@@ -54,7 +54,7 @@ def read_watched(given: pb.WatchedLimits, problem: DispatchProblem) -> Watched:
 
 def read_allowances(given: pb.Allowances, problem: DispatchProblem) -> Allowances:
     known = range(EACH_CONTINGENCY, len(problem.contingencies.scenarios))
-    limits = _read("allowances.limits", given.limits, known, pb.LIMIT_KIND_HIGH_MW)
+    limits = _read("allowances.limits", given.limits, known, pb.LIMIT_KIND_EIGENVALUE)
     if len(given.excess_pu) != len(limits.kind):
         raise InputError(f"allowances.excess_pu: expected {len(limits.kind)}, one for each limit")
     return Allowances(problem, limits, np.array(given.excess_pu))

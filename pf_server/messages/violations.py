@@ -13,6 +13,7 @@ from orpd.network.names import listing
 from orpd.network.problem import DispatchProblem
 from orpd.v1 import evaluator_pb2 as pb
 from pf_server.model.circuit import SolvedState
+from pf_server.solving.flows import judged_eigenvalue
 
 
 def broken_limits(
@@ -103,6 +104,15 @@ def flow_violation(
         flow_mw=abs(power.real) * base,
         before=None if before is None else before[worst] * scale,
     )
+
+
+def below_floor(problem: DispatchProblem, figures: np.ndarray) -> list[pb.Violation]:
+    """From one flow's figures."""
+    floor, value = problem.min_eigenvalue or -np.inf, float(judged_eigenvalue(figures))
+    if floor - value <= FEASIBLE_PU:
+        return []
+    kind = pb.VIOLATION_KIND_EIGENVALUE
+    return [pb.Violation(kind=kind, value=value, limit=floor, excess_pu=floor - value)]
 
 
 def misplaced_controls(problem: DispatchProblem, settings: np.ndarray) -> list[pb.Violation]:

@@ -1,11 +1,13 @@
 """From a case and options to the problem that is solved."""
 
+import math
 from dataclasses import replace
 
 from orpd.network.case import Case
 from orpd.network.grid import build_grid
 from orpd.network.problem import DispatchProblem, fixed_shunt
 from orpd.network.topology import find_topology
+from pf_server.errors import InputError
 from pf_server.model.balance import imbalance_warnings
 from pf_server.model.controls import find_controls
 from pf_server.model.finder import Finder
@@ -25,6 +27,8 @@ from pf_server.model.validation import validate
 def build_problem(case: Case, options: ProblemOptions) -> DispatchProblem:
     validate(case)
     check_costs(options.costs)
+    if (floor := options.limits.min_eigenvalue) is not None and not 0 < floor < math.inf:
+        raise InputError(f"limits.min_eigenvalue: expected a number above 0, got {floor:g}")
     case = return_to_terminals(free_fixed_units(case, options), options)
     topology, find, notes = find_topology(case), Finder(case), Notes(list(case.assumptions))
     as_read, case = case, apply_options(case, topology, options, find)
@@ -43,6 +47,7 @@ def build_problem(case: Case, options: ProblemOptions) -> DispatchProblem:
         v_target=voltage_targets(grid, options, find),
         distributed=options.power_flow.distributed_slack,
         saturate=options.power_flow.saturate,
+        min_eigenvalue=floor,
         assumptions=tuple(notes.assumptions),
         warnings=(*case.warnings, *topology.warnings, *grid.warnings, *notes.warnings),
     )

@@ -16,6 +16,7 @@ class Limits(NamedTuple):
     generator_voltage: Range | None = None
     branch_flow: bool = True
     slack_power: bool = False
+    min_eigenvalue: float | None = None
 
 
 class GeneratorOptions(NamedTuple):

@@ -10,7 +10,7 @@ from orpd.network.limits import BASE_CASE, EACH_CONTINGENCY
 from orpd.network.problem import DispatchProblem
 from pf_server.errors import InputError
 from pf_server.kernel import layout
-from pf_server.solving.flows import Wanted
+from pf_server.solving.flows import Wanted, judged_eigenvalue
 
 VALUES_AT_ONCE = 1 << 20  # in a table of excesses, which bounds the memory
 _ANY_PU = 1e9  # for an infinite allowance, which an infinite limit would turn into NaN
@@ -20,6 +20,7 @@ _SUMS = {
     layout.BRANCH_FLOW: (layout.OVERLOAD, layout.OVERLOAD),
     layout.REACTIVE: (layout.LOW_MVAR, layout.HIGH_MVAR),
     layout.SLACK: (layout.LOW_MW, layout.HIGH_MW),
+    layout.BELOW_FLOOR: (layout.FLOOR, layout.FLOOR),
 }
 
 
@@ -48,6 +49,8 @@ class LimitTable:
         elements = {layout.LOW: np.arange(grid.size), layout.HIGH: np.arange(grid.size)}
         elements[layout.OVERLOAD] = rated
         elements |= dict.fromkeys(_PLANT_KINDS, np.arange(len(grid.plants.node) * self._has_plants))
+        self.floor = problem.min_eigenvalue or 0.0
+        elements[layout.FLOOR] = np.arange(int(self.floor > 0))
         self.kind = np.repeat(list(elements), [len(some) for some in elements.values()])
         self.element = np.concatenate(list(elements.values()))
         self.at_once = max(VALUES_AT_ONCE // len(self.kind) // 16, 2) * 16  # flows
@@ -77,7 +80,10 @@ class LimitTable:
         if self._shortfall:
             p[:, self._reference] += results.figures[layout.SHORTFALL]
         plants = (np.where(x > 0, x, -np.inf) for x in (-q, q, -p, p))
-        excess = np.hstack((band.v_min - v, v - band.v_max, results.overload_pu, *plants))
+        solved = results.figures[layout.STATUS] == layout.CONVERGED
+        below = np.where(solved, self.floor - judged_eigenvalue(results.figures), np.nan)
+        floors = below[:, None][:, : int(self.floor > 0)]
+        excess = np.hstack((band.v_min - v, v - band.v_max, results.overload_pu, *plants, floors))
         flows, entries = self._entries(contingency)
         columns = self._own[1][entries]
         own = excess[flows, columns] - self._own[2][entries]
@@ -95,7 +101,7 @@ class LimitTable:
             figures[row, solved] = excess[:, start:stop].sum(axis=1)[solved]
         worst = np.maximum(excess.max(axis=1), figures[layout.CONTROL_RANGE])
         figures[layout.WORST, solved] = worst[solved]
-        figures[layout.TOTAL] = sum(figures[layout.VOLTAGE : layout.CONTROL_RANGE + 1])
+        figures[layout.TOTAL] = sum(figures[layout.VOLTAGE : layout.BELOW_FLOOR + 1])
 
     def _entries(self, contingency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each flow's own allowances: the flow, and the place in `_own`."""

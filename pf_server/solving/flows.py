@@ -1,7 +1,7 @@
 """Many power flows: the kernel on the worker pool, and further tries where it failed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ class Wanted:
     overloads: bool = False
     plant_limits: bool = False
     magnitudes: bool = False  # of the voltages, without their angles
+    verdict: bool = True  # if not, the eigenvalue is not held against its floor
     watched: np.ndarray | None = None  # as `Job.watched`; the flows all have a snapshot, or none
 
 
@@ -93,9 +94,8 @@ class Solver:
         rows, plan = np.flatnonzero(base.figures[layout.REACTIVE] > 0), self.prepared.base.plan
         if not rows.size:
             return base.state
-        found = self.contingencies(
-            population, rows, np.full(len(rows), -1), Wanted(state=True), base.state, snapshots
-        )
+        wanted, none = Wanted(state=True, verdict=False), np.full(len(rows), -1)
+        found = self.contingencies(population, rows, none, wanted, base.state, snapshots)
         solved = found.figures[layout.STATUS] == layout.CONVERGED
         starts, rows, states = base.state.copy(), rows[solved], found.state[solved]
         added = (states - starts[rows])[:, plan.unit_column : plan.extra_column]
@@ -153,7 +153,8 @@ class _Flows:
     ) -> None:
         self.solver, self.prepared, self.plan = solver, solver.prepared, laid_out.plan
         self.population = as_population(population)
-        self.wanted = wanted
+        self.floor = self.prepared.problem.min_eigenvalue if wanted.verdict else None
+        self.wanted = wanted = replace(wanted, eigenvalue=True) if self.floor else wanted
         self.snapshots = snapshots.scenarios if snapshots else ()
         if wanted.eigenvalue:
             job = job._replace(modal_buses=np.flatnonzero(self.plan.buses["is_load"] + job.own))
@@ -191,6 +192,11 @@ class _Flows:
             for flow in np.flatnonzero(left_open & (status == layout.CONVERGED)).tolist():
                 job = self.job._replace(double_precision=True, gradual=self.job.from_base_case)
                 self._fill_in(flow, self._again([flow], job, detailed=True))
+        if self.floor:
+            below = np.maximum(self.floor - judged_eigenvalue(figures), 0.0)
+            figures[layout.BELOW_FLOOR] = np.where(status == layout.CONVERGED, below, np.inf)
+            figures[layout.TOTAL] += figures[layout.BELOW_FLOOR]
+            figures[layout.WORST] = np.maximum(figures[layout.WORST], figures[layout.BELOW_FLOOR])
         return self.results
 
     def _run(self, job: Job, results: Results) -> Results:
@@ -266,6 +272,11 @@ class _Flows:
         scenarios = [among[index] if index >= 0 else None for among, index in named]
         settings, start = self.population[job.rows[flow]], job.start[job.start_rows[flow]]
         return fallback.Flow(self.prepared, job, settings, start, scenarios)
+
+
+def judged_eigenvalue(figures: np.ndarray) -> np.ndarray:
+    """One that is not known meets no floor."""
+    return np.where(np.isnan(figures[layout.EIGENVALUE]), 0.0, figures[layout.EIGENVALUE])
 
 
 def solution_of(prepared: Prepared, results: Results, flow: int = 0) -> Solution:

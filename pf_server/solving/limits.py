@@ -79,12 +79,13 @@ class Candidate:
         asked = np.r_[laid_out[~after], [[layout.EXTRA_MW, 0]]]
         snapshots = self._snapshots.of(np.zeros(len(asked), int))
         base = self._solver.base_case(
-            self._rows.repeat(len(asked), 0), Wanted(watched=asked), snapshots
+            self._rows.repeat(len(asked), 0), Wanted(verdict=False, watched=asked), snapshots
         )
         excess, slopes = np.empty(len(after)), np.empty((len(after), width))
         excess[~after], slopes[~after] = base.figures[layout.EXCESS, :-1], base.slopes[:-1, :width]
         if after.any():
-            found = self._solve(watched.contingency[after], Wanted(watched=laid_out[after]))
+            wanted = Wanted(verdict=False, watched=laid_out[after])
+            found = self._solve(watched.contingency[after], wanted)
             first_units, extra = self._solver.prepared.base.plan.islands["unit0"], base.slopes[-1]
             by_extra = np.add.reduceat(found.slopes[:, width:] * extra[width:], first_units, axis=1)
             excess[after] = found.figures[layout.EXCESS]
@@ -123,7 +124,12 @@ class Candidate:
 
 
 def _least_excess(table: LimitTable, margins: tuple[float, float]) -> np.ndarray:
-    return -np.select([table.kind < layout.OVERLOAD, table.kind == layout.OVERLOAD], margins)
+    kinds = [
+        table.kind < layout.OVERLOAD,
+        table.kind == layout.OVERLOAD,
+        table.kind == layout.FLOOR,
+    ]
+    return -np.select(kinds, [*margins, margins[0] * (table.floor if margins[0] > 0 else 1.0)])
 
 
 def _near(

@@ -84,7 +84,7 @@ def evaluate(solver: Solver, population: np.ndarray, question: Question) -> tupl
 
 
 def _repaired(solver: Solver, population: np.ndarray, snapshots: Snapshots | None) -> np.ndarray:
-    limited = solver.base_case(population, Wanted(enforce_limits=True), snapshots)
+    limited = solver.base_case(population, Wanted(enforce_limits=True, verdict=False), snapshots)
     held, controls = _with_held(population, limited), solver.prepared.base.plan.controls
     return np.where(held != population, held.clip(controls["lower"], controls["upper"]), population)
 
@@ -96,7 +96,8 @@ def _with_held(population: np.ndarray, results: Results) -> np.ndarray:
 
 
 def _base_answer(solver: Solver, results: Results, wanted: Wanted) -> Answer:
-    figures, costs = results.figures, solver.prepared.problem.costs
+    figures, problem = results.figures, solver.prepared.problem
+    costs = problem.costs
     answer = {name: figures[row] for name, row in _FIGURES.items()}
     answer["status"] = figures[layout.STATUS]
     if costs is not None:
@@ -107,6 +108,7 @@ def _base_answer(solver: Solver, results: Results, wanted: Wanted) -> Answer:
         )
     extras = (
         (wanted.eigenvalue, "min_eigenvalue", figures[layout.EIGENVALUE]),
+        (problem.min_eigenvalue, "eigenvalue_violation_pu", figures[layout.BELOW_FLOOR]),
         (wanted.l_index, "l_index", figures[layout.L_INDEX]),
         (wanted.voltages, "bus_voltage_pu", results.voltage_pu),
         (wanted.voltages, "bus_angle_deg", results.angle_deg),

@@ -8,10 +8,11 @@ from orpd.network.problem import DispatchProblem
 
 _RATING_UNITS = ("MVA", "MVA at 1 pu", "MW")  # in the order of `Rating`
 _NOTABLE_VOLTAGE_PU, _NOTABLE_POWER_PU = 0.005, 0.05  # excesses that weigh alike
+_NO_LOAD_BUS = 1e12  # in place of an infinite eigenvalue
 
 
 class Quantities:
-    """Voltages, then the plants' MVAr, the slacks' MW, and a flow for each rating."""
+    """Voltages, the plants' MVAr, the slacks' MW, any eigenvalue, and a flow for each rating."""
 
     def __init__(self, model: DispatchProblem) -> None:
         self._model, self._grid = model, model.grid
@@ -19,14 +20,22 @@ class Quantities:
         self._slacks = np.flatnonzero(np.isfinite(model.p_limits).any(axis=0))
         self._rated = np.nonzero(np.isfinite(ratings))
         p_min, p_max = model.p_limits[:, self._slacks]
-        self.low = np.r_[nodes.v_min, plants.q_min, p_min, np.full(len(self._rated[0]), -np.inf)]
-        self.high = np.r_[nodes.v_max, plants.q_max, p_max, ratings[self._rated]]
-        self._starts = np.cumsum([0, self._grid.size, len(plants.node), len(self._slacks)])
+        floor = np.array([model.min_eigenvalue] if model.min_eigenvalue else [])
+        lows = nodes.v_min, plants.q_min, p_min, floor
+        self.low = np.r_[*lows, np.full(len(self._rated[0]), -np.inf)]
+        self.high = np.r_[nodes.v_max, plants.q_max, p_max, floor + np.inf, ratings[self._rated]]
+        self._starts = np.cumsum([0, *map(len, lows)])
         is_voltage = np.arange(len(self.low)) < self._grid.size
         self.notable = np.where(is_voltage, _NOTABLE_VOLTAGE_PU, _NOTABLE_POWER_PU)
+        self.notable[slice(*self._starts[-2:])] = _NOTABLE_VOLTAGE_PU * floor
 
-    def measure(self, settings: np.ndarray, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The vector, and the reactive power that passes through each branch."""
+    def measure(
+        self, settings: np.ndarray, voltage: np.ndarray, eigenvalue: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The vector, and the reactive power that passes through each branch.
+
+        `eigenvalue` is empty unless it has a floor.
+        """
         grid, branches = self._grid, self._grid.branches
         flows = branches.flows(branches.admittances(self._model.ratios(settings)), voltage)
         leaving = add_up(np.r_[branches.from_node, branches.to_node], flows.ravel(), grid.size)
@@ -34,7 +43,8 @@ class Quantities:
         drawn = magnitude**2 * np.conj(self._model.shunts(settings)) + grid.nodes.load
         given = (leaving + drawn)[grid.plants.node]
         carried = branches.rated_flows(flows, voltage)[self._rated]
-        values = np.concatenate([magnitude, given.imag, given.real[self._slacks], carried])
+        known = np.nan_to_num(eigenvalue, posinf=_NO_LOAD_BUS)
+        values = np.concatenate([magnitude, given.imag, given.real[self._slacks], known, carried])
         return values, (flows[0].imag - flows[1].imag) / 2
 
     def limit_of(self, index: np.ndarray) -> np.ndarray:
@@ -45,7 +55,7 @@ class Quantities:
     def violation(self, index: int, value: float) -> Violation:
         limit = float(self.low[index] if value < self.low[index] else self.high[index])
         kind, element, name, unit = self._describe(index)
-        scale = 1.0 if kind == "voltage" else self._grid.base_mva
+        scale = 1.0 if unit == "pu" else self._grid.base_mva
         return Violation(
             kind, element, name, value * scale, limit * scale, unit, abs(value - limit)
         )
@@ -54,6 +64,8 @@ class Quantities:
         grid, part = self._grid, int(np.searchsorted(self._starts, index, "right")) - 1
         place = index - self._starts[part]
         if part == 3:
+            return "eigenvalue", "", "", "pu"
+        if part == 4:
             branch, _, rating = (axis[place] for axis in self._rated)
             name = grid.case.branches.name[grid.topology.branch_rows[branch]]
             return "branch-flow", grid.branches.id[branch], name, _RATING_UNITS[rating]

@@ -71,6 +71,7 @@ class States:
     ) -> None:
         self._problem, self._settings, self._columns = problem, settings, columns
         self._stopped = stopped
+        self._outputs = ["bus_voltages", *["min_eigenvalue"] * bool(problem._floor)]
         self.count, self.saturate = len(columns), problem._model.saturate
         self.quantities = Quantities(problem._model)
         self.resistance = (1 / problem._model.grid.branches.series).real * problem.base_mva
@@ -85,13 +86,14 @@ class States:
             if self._stopped():
                 raise SearchStopped
             rows = self._rows(masks[start : start + at_once])
-            batch = self._problem.evaluate(rows, outputs=["bus_voltages"], outages=[])
+            batch = self._problem.evaluate(rows, outputs=self._outputs, outages=[])
             for k, row in enumerate(rows):
                 if not batch.converged[k]:
                     yield self._unsolved()
                     continue
                 voltage = batch.bus_voltage_pu[k] * np.exp(1j * np.radians(batch.bus_angle_deg[k]))
-                yield State(float(batch.loss_mw[k]), *self.quantities.measure(row, voltage))
+                measured = self.quantities.measure(row, voltage, batch.min_eigenvalue[k : k + 1])
+                yield State(float(batch.loss_mw[k]), *measured)
 
     def badness(self, state: State) -> float:
         if not state.solved:

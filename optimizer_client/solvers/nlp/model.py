@@ -136,11 +136,11 @@ class Model:
         following = [base.voltage[self._conducting], self._conductances]
         self.program.objective.add(_weighted_square, [0], following, [-weight])
 
-    def minimise_deviation(self, weight: float) -> None:
-        """V - target = above - below, with both parts at least 0."""
+    def minimise_deviation(self, weight: float) -> np.ndarray:
+        """V - target = above - below, with both parts at least 0. Gives those parts."""
         counts = np.isfinite(self.network.v_target)
         voltage, target = self.states[BASE_CASE].voltage[counts], self.network.v_target[counts]
-        self._relax(self.program.constraints(target, target), voltage, weight)
+        return self._relax(self.program.constraints(target, target), voltage, weight)
 
     def minimise_reserve(self, weight: float) -> None:
         """The units of a plant are all equally far through their ranges."""
@@ -229,15 +229,17 @@ class Model:
         self._relax(rows, variables[at], price)
         return variables
 
-    def _relax(self, rows: np.ndarray, variables: np.ndarray, price: float) -> None:
-        """Make each row its variable, which may leave the row's bounds at a price."""
-        program = self.program
+    def _relax(self, rows: np.ndarray, variables: np.ndarray, price: float) -> np.ndarray:
+        """Make each row its variable, which may leave the row's bounds at a price. Gives the
+        variables by which it does."""
+        program, first = self.program, len(self.program.low)
         program.rows.add_linear(rows, variables)
         start = program.start[variables]
         for sign, bound in ((-1.0, program.row_high[rows]), (1.0, program.row_low[rows])):
             excess = program.variables(0.0, np.inf, np.maximum(sign * (bound - start), 0.0))
             program.rows.add_linear(rows, excess, sign)
             program.objective.add_linear(0, excess, price)
+        return np.arange(first, len(program.low))
 
     def _limit_flows(self, state: State, rated: np.ndarray, ratings: np.ndarray) -> None:
         program, ratings = self.program, ratings[rated] - tuning.LIMIT_MARGIN_PU

@@ -15,6 +15,7 @@ from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.nlp.model import Model
 from optimizer_client.solvers.nlp.program import Solution
+from optimizer_client.solvers.tangents import tangent, term
 from orpd.network.limits import BASE_CASE
 
 _SIGNS = {"low-voltage": -1.0, "high-voltage": 1.0}
@@ -63,10 +64,13 @@ def linearise(
     evaluator: BudgetedEvaluator, limits: list[Limit], settings: np.ndarray, voltage: np.ndarray
 ) -> dict[Limit, Row]:
     """Without those that have no row to give: a collapse that is over, or a limit behind one."""
+    weak = (limit for limit in limits if limit.kind == "eigenvalue")
+    rows = {limit: row for limit in weak if (row := _of_eigenvalue(evaluator, limit, settings))}
+    limits = [limit for limit in limits if limit.kind != "eigenvalue"]
     nodes = sorted({limit.element for limit in limits if limit.kind in _SIGNS})
     before = [Limit(BASE_CASE, "high-voltage", node) for node in nodes]
     excess, slopes = evaluator.sensitivities(settings, [*limits, *before])
-    base, rows = dict(zip(nodes, slopes[len(limits) :], strict=True)), {}
+    base = dict(zip(nodes, slopes[len(limits) :], strict=True))
     for limit, value, slope in zip(limits, excess, slopes, strict=False):
         sign = _SIGNS.get(limit.kind, 0.0)
         change = slope - sign * base[limit.element] if sign else slope
@@ -80,6 +84,15 @@ def linearise(
             row, offset=(doubt or value) - row.at(settings, voltage), broken=value, doubt=doubt
         )
     return rows
+
+
+def _of_eigenvalue(evaluator: BudgetedEvaluator, limit: Limit, settings: np.ndarray) -> Row | None:
+    problem = evaluator.problem
+    if not (plane := tangent(evaluator, term(evaluator, "stability", limit.contingency), settings)):
+        return None
+    excess = (problem._floor or 0.0) + plane.value - problem._allowed.get(limit, 0.0)
+    columns, offset = np.flatnonzero(plane.slope), excess - plane.slope @ settings
+    return Row(offset, 0.0, 0, columns, plane.slope[columns], broken=excess)
 
 
 class ModelledRows:

@@ -5,33 +5,33 @@ solve minimises the highest plane near the best point so far, under the exact ne
 Several planes are needed because both figures have kinks, where the weakest mode or bus changes.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from optimizer_client.evaluation.batch import Batch
 from optimizer_client.inputs.objective import TERMS
 from optimizer_client.solvers import tuning
-from optimizer_client.solvers.budget import BudgetedEvaluator, varied
+from optimizer_client.solvers.budget import BudgetedEvaluator
+from optimizer_client.solvers.ceilings import Ceiling
 from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.nlp.objective import ProximalTerms
 from optimizer_client.solvers.stages.continuous import ContinuousOpf, Point
-
-
-@dataclass(frozen=True)
-class _Plane:
-    at: np.ndarray
-    value: float
-    slope: np.ndarray
+from optimizer_client.solvers.tangents import Plane, tangent
 
 
 class BundleOpf(ContinuousOpf):
     def __init__(
-        self, evaluator: BudgetedEvaluator, present: Batch, start: np.ndarray | None = None
+        self,
+        evaluator: BudgetedEvaluator,
+        present: Batch,
+        start: np.ndarray | None = None,
+        ceilings: Sequence[Ceiling] = (),
     ) -> None:
-        super().__init__(evaluator, present, start)
+        super().__init__(evaluator, present, start, ceilings=ceilings)
         self._steps = int(np.clip(tuning.BUNDLE_BUS_STEPS // evaluator.buses, *tuning.BUNDLE_STEPS))
-        self._planes: list[_Plane] = []
+        self._planes: list[Plane] = []
 
     def solve(
         self,
@@ -73,7 +73,7 @@ class BundleOpf(ContinuousOpf):
     def _staying(self) -> ProximalTerms:
         return ProximalTerms(pull=self._pull(1.0), centre=self._start)
 
-    def _proximal(self, centre: _Plane, pull: float, other: ProximalTerms | None) -> ProximalTerms:
+    def _proximal(self, centre: Plane, pull: float, other: ProximalTerms | None) -> ProximalTerms:
         """The planes, each lowered to pass at or under `centre`, and a pull towards it."""
         planes = [centre, *(plane for plane in self._planes if plane is not centre)][
             : tuning.PLANES
@@ -86,26 +86,13 @@ class BundleOpf(ContinuousOpf):
         pulled = (other or ProximalTerms()).pulled(pull / self.evaluator.span**2, centre.at)
         return replace(pulled, slopes=slopes, offsets=offsets)
 
-    def _tangent(self, settings: np.ndarray) -> _Plane | None:
-        """By central differences; None if there is no power-flow solution."""
+    def _tangent(self, settings: np.ndarray) -> Plane | None:
         for plane in self._planes:
             if np.array_equal(plane.at, settings):
                 return plane
-        box, inside = self.evaluator.box, self.evaluator.box.clip(settings)
-        columns = np.flatnonzero(box.free)
-        down, up = (
-            box.clip(inside + s * tuning.DIFFERENCE * self.evaluator.span)[columns] for s in (-1, 1)
-        )
-        rows = [settings[None], varied(settings, columns, down), varied(settings, columns, up)]
-        parts = self.evaluator.slices(np.concatenate(rows), outages=[])
-        values = np.concatenate([self._value(part) for part in parts])
-        if not np.isfinite(values[0]):
-            return None
-        below, above = np.split(np.where(np.isfinite(values), values, values[0])[1:], 2)
-        slope = np.zeros(len(settings))
-        slope[columns] = (above - below) / (up - down)
-        self._planes = [_Plane(settings, values[0], slope), *self._planes[: tuning.PLANES - 1]]
-        return self._planes[0]
+        if new := tangent(self.evaluator, self._value, settings):
+            self._planes = [new, *self._planes[: tuning.PLANES - 1]]
+        return new
 
     def _value(self, rows: np.ndarray) -> np.ndarray:
         objective = self.evaluator.search.objective

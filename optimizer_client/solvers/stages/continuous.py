@@ -6,7 +6,7 @@ tell the truth.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from optimizer_client.search.concessions import Concessions
 from optimizer_client.search.ranking import Score, broken_pu
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.budget import BudgetedEvaluator
+from optimizer_client.solvers.ceilings import Ceiling, EigenvalueFloor
 from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.nlp.leeway import mvar_per_pu
 from optimizer_client.solvers.nlp.model import Model, Penalties, State, first_guess
@@ -51,6 +52,7 @@ class ContinuousOpf:
         present: Batch,
         start: np.ndarray | None = None,
         error_pu: float = 0.0,
+        ceilings: Sequence[Ceiling] = (),
     ) -> None:
         """`present` is the evaluation, with voltages and MVAr, of the settings to start from: those
         of `start`, or the present ones. The limits leave the targets `error_pu` of room."""
@@ -59,6 +61,9 @@ class ContinuousOpf:
         self.network = evaluator.problem._model
         self._rounds = bool(evaluator.problem.contingencies) and _bears_rounding(self.network)
         self._error_pu = error_pu or tuning.SECURE_STEP_PU * self._rounds
+        self._ceilings = list(ceilings)
+        if floor := self.network.min_eigenvalue:
+            self._ceilings.append(EigenvalueFloor(evaluator, floor, self._error_pu))
         self._guess = first_guess(self.network)
         if present.converged[0]:
             angle = np.radians(present.bus_angle_deg[0])
@@ -252,6 +257,8 @@ class ContinuousOpf:
         allowed = self.evaluator.problem._allowed
         self._model = Model(self.network, starts, penalties, allowed, self._error_pu)
         self.objective = NlpObjective(self._model, self.evaluator.search.objective, self._emphasis)
+        for ceiling in self._ceilings:
+            ceiling.add_to(self._model, self.objective.unit)
         self._rows = ModelledRows(
             self._model, self.watch.rows if self.watch else {}, self._error_pu
         )
@@ -259,6 +266,25 @@ class ContinuousOpf:
         self.evaluator.work += tuning.BUILD_WORK + tuning.OVERHEAD_ITERATIONS * self._size
 
     def _solve_modelled(
+        self, box: Interval, near: Point | None, rough: bool, proximal: ProximalTerms | None
+    ) -> tuple[Point, Batch]:
+        """Again, under a growing pull, while the planes of some ceiling prove wrong."""
+        tried, terms = [], proximal
+        for round_ in range(tuning.CEILING_ROUNDS):
+            limits = [(c, c.tolerance_for(rough, round_)) for c in self._ceilings]
+            for ceiling, tolerance in limits:
+                ceiling.write(tolerance)
+            near, batch = found = self._solve_once(box, near, rough, terms)
+            tried.append(found)
+            if near.solution.failed or not batch.converged[0]:
+                break
+            if not sum(c.renew(near.settings, batch, tolerance) for c, tolerance in limits):
+                return found
+            pull = self._pull(tuning.FIRST_CEILING_PULL * tuning.CEILING_PULL_GROWTH**round_)
+            terms = (proximal or ProximalTerms()).pulled(pull, near.settings)
+        return min(tried[::-1], key=lambda found: found[0].score.violation_pu)
+
+    def _solve_once(
         self, box: Interval, near: Point | None, rough: bool, proximal: ProximalTerms | None
     ) -> tuple[Point, Batch]:
         model, evaluator = self._model, self.evaluator
@@ -276,12 +302,12 @@ class ContinuousOpf:
             again = self._run(box, solution, rough)
             solution = solution if again.failed else again
         settings = self._settings(solution, box)
+        outputs = [name for ceiling in self._ceilings for name in ceiling.outputs]
         if self.watch:
-            batch = evaluator.evaluate(settings, outputs=["bus_voltages"], outages=[])
+            batch = evaluator.evaluate(settings, outputs=[*outputs, "bus_voltages"], outages=[])
         else:
-            batch = evaluator.evaluate(
-                settings, outputs=["each_outage"] * bool(evaluator.problem.outages)
-            )
+            outputs += ["each_outage"] * bool(evaluator.problem.outages)
+            batch = evaluator.evaluate(settings, outputs=outputs)
         score = Score(float(broken_pu(batch)[0]), float(evaluator.search.objective.value(batch)[0]))
         slopes = self.objective.natural_slopes(-solution.bound_multipliers[model.controls])
         return Point(
