@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.measuring import study_options
+from benchmarks.papers import lenin_cdpso, sweeps
+from benchmarks.papers.printed import COSTS, SETTINGS
 from optimizer_client import Evaluator, connect, optimize
 from optimizer_client.studies import run_study
 
@@ -37,8 +39,8 @@ def _vlachogiannis(problem: str, *printed: str) -> Experiment:
     return Experiment(f"vlachogiannis2006-{problem}", columns, 100, (30,), 100, parameters)
 
 
-def _bhattacharyya(case: str, *printed: int) -> Experiment:
-    columns = dict(zip(("ga", "de", "pso", "fuzzy-pso"), map("{:,}".format, printed), strict=True))
+def _bhattacharyya(case: str) -> Experiment:
+    columns = {name: f"{min(costs.values()):,}" for name, costs in COSTS[case].items()}
     return Experiment(f"bhattacharyya-{case}", columns, 1, (6, 8, 10, 20), 500)
 
 
@@ -68,34 +70,8 @@ PAPERS = {
         Experiment("lenin2018-csabc-ieee118", {"csabc": "112.24 (114.68)"}, 50, (50,), 300),
     ],
     "bhattacharyya": [  # Table 1, which is the best of Table 2: a run at each of four sizes
-        _bhattacharyya("ieee14", 6_949_300, 6_947_000, 6_947_700, 6_946_800),
-        _bhattacharyya("ieee30", 3_589_900, 3_587_700, 3_602_900, 3_586_100),
-        _bhattacharyya("ieee57", 13_086_000, 13_070_000, 13_164_000, 13_033_000),
+        _bhattacharyya(case) for case in COSTS
     ],
-}
-
-# Per problem and source: the printed figures, and the printed voltages, taps and shunts (MVAr).
-SETTINGS = {
-    (GUO, "Guo, Table 4, PNSIA"): (
-        "4.8711 MW",
-        "1.0784 1.0690 1.0472 1.0470 1.0325 1.0635  1.02 1.00 0.99 0.97  0 32 10",
-    ),
-    (GUO, "Guo, Table 4, PSO"): (
-        "4.9262 MW",
-        "1.0725 1.0633 1.0410 1.0410 1.0648 1.0597  1.03 0.95 0.99 0.97  0 16 12",
-    ),
-    ("vlachogiannis2006-ieee30", "Vlachogiannis, Table II, CA"): (
-        "5.09209 MW",
-        "1.02282 1.09093 1.03008 0.95 1.04289 1.03921 1.07894 0.94276 1.00064 1.00693 15.232 6.249",
-    ),
-    ("vlachogiannis2006-ieee30-vd", "Vlachogiannis, Table III, CA"): (
-        "deviation 0.12252",
-        "1.089 0.95 1.086 1.1 1.0021 1.0279  1.0287 0.9 0.9929 1.0248  0 0",
-    ),
-    ("lenin2018-cdpso-ieee30", "Lenin CDPSO, Table 1"): (
-        "4.1034 MW; eigenvalue 0.2476",
-        "1.042 1.045 1.041 1.031 1.000 1.030  1 1 1 1  2 2 2 0 2 3 3 2",
-    ),
 }
 
 
@@ -143,8 +119,8 @@ def _number(value: float) -> str:
     return format(value, ",.0f" if value > 1e5 else ".3f" if value > 100 else ".4f")
 
 
-def optima(evaluator: Evaluator, experiments: list[Experiment]) -> Iterator[str]:
-    yield "| Problem | Lowest printed | Optimum (`auto`) | Lower bound |"
+def bounds(evaluator: Evaluator, experiments: list[Experiment]) -> Iterator[str]:
+    yield "| Problem | Lowest printed | Lower bound | Printed over the optimum |"
     yield "|---|--:|--:|--:|"
     for name in dict.fromkeys(e.problem for e in experiments):
         problem = evaluator.load(name)
@@ -153,24 +129,22 @@ def optima(evaluator: Evaluator, experiments: list[Experiment]) -> Iterator[str]
             p.split()[0] for e in experiments if e.problem == name for p in e.printed.values()
         ]
         lowest = min(printed, key=lambda text: float(text.replace(",", "")))
-        optimum = _number(result.objective_value) if result.feasible else "not feasible"
+        over = float(lowest.replace(",", "")) / result.objective_value - 1
         bound = "-" if result.lower_bound_mw is None else _number(result.lower_bound_mw)
-        yield f"| {name} | {lowest} | {optimum} | {bound} |"
+        yield f"| {name} | {lowest} | {bound} | {f'{over:+.1%}' if result.feasible else '-'} |"
 
 
 def resolved(evaluator: Evaluator) -> Iterator[str]:
-    yield "| Settings | Printed | Loss, MW | Deviation | Eigenvalue | Limits broken | The worst |"
-    yield "|---|---|--:|--:|--:|--:|---|"
-    for (name, source), (printed, settings) in SETTINGS.items():
-        state = evaluator.load(name).inspect([float(value) for value in settings.split()])
-        figures = (
-            f"{state.loss_mw:.4f} | {state.voltage_deviation:.4f} | {state.min_eigenvalue:.4f}"
-        )
+    yield "| Settings | Printed | Loss, MW | Deviation | Limits broken | The worst |"
+    yield "|---|---|--:|--:|--:|---|"
+    for source, (name, figure, settings) in SETTINGS.items():
+        state = evaluator.load(name).inspect(settings)
+        figures = f"{state.loss_mw:.4f} | {state.voltage_deviation:.4f} | {len(state.violations)}"
         worst = "".join(
             f"bus {v.element} at {v.value:.4g} {v.unit}, limit {v.limit:.4g}"
             for v in state.violations[:1]
         )
-        yield f"| {source} | {printed} | {figures} | {len(state.violations)} | {worst or '-'} |"
+        yield f"| {source} | {figure} | {figures} | {worst or '-'} |"
 
 
 def show(title: str, lines: Iterator[str]) -> None:
@@ -183,10 +157,17 @@ def main() -> None:
     options = study_options(__doc__, PAPERS, "build/reproduce")
     chosen = {paper: PAPERS[paper] for paper in options.names}
     with connect() as evaluator:
-        show("Optima and bounds", optima(evaluator, [e for es in chosen.values() for e in es]))
+        show(
+            "Printed, optimum and bound",
+            bounds(evaluator, [e for es in chosen.values() for e in es]),
+        )
         show("The printed settings, solved again", resolved(evaluator))
+        for title, lines in lenin_cdpso.tables(evaluator) if "lenin" in chosen else ():
+            show(title, lines)
     for paper, experiments in chosen.items():
         show(paper.capitalize(), results(experiments, options))
+        for table in sweeps.OF_PAPER[paper]:
+            show(table.__name__.replace("_", " ").capitalize(), table(options))
 
 
 if __name__ == "__main__":

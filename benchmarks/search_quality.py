@@ -23,6 +23,7 @@ from optimizer_client.studies import Study, Summary, run_study
 
 GUO, LARGE, FRONT = "guo2006-ieee30", "lenin2018-csabc-ieee118", "lenin2018-cdpso-ieee30"
 EVALUATIONS = 15_000
+AUTO_RUNS = 3  # its seed matters little
 
 
 def study(options: argparse.Namespace, problem: Any, names: Any, trials: int, **more: Any) -> Study:
@@ -58,12 +59,26 @@ def readings(options: argparse.Namespace) -> Iterator[list[str]]:
         {"c2": shared_out},
         {"leaders": "positions"},
         {"leaders": "positions", "c2": shared_out},
+        {"update": "generation"},
         {"constraints": "penalty"},
     ):
         (s,) = study(options, GUO, "pnsia", 30, parameters=parameters, plain=True).summaries
         name = " ".join(f"`{key}={value}`" for key, value in parameters.items()) or "default"
         figures = (s.best, s.mean, s.worst, s.worst - s.best) if s.best else ()
         yield [name, _feasible(s), *(f"{figure:.4f}" for figure in figures)]
+
+
+def bests(options: argparse.Namespace) -> Iterator[list[str]]:
+    yield ["Problem", "Algorithm", "`pbest=own`", "Feasible", "`pbest=generation`", "Feasible"]
+    names, size = ("pso", "fuzzy-pso"), {"populations": 20, "generations": 500}
+    for name in ("bhattacharyya-ieee14", "bhattacharyya-ieee30"):
+        readings = [
+            study(options, name, names, 10, parameters={"pbest": reading}, **size).summaries
+            for reading in ("own", "generation")
+        ]
+        for both in zip(*readings, strict=True):
+            cells = (cell for s in both for cell in (f"{s.median or np.nan:,.0f}", _feasible(s)))
+            yield [name, f"`{both[0].algorithm}`", *cells]
 
 
 def stability(options: argparse.Namespace) -> Iterator[list[str]]:
@@ -103,36 +118,40 @@ def nsga2_front(problem: Problem, objective: Objective, seed: int) -> np.ndarray
     return np.empty((0, len(objective.names))) if found is None else found
 
 
-def cdpso_front(problem: Problem, objective: Objective, seed: int) -> np.ndarray:
-    front = optimize(problem, "cdpso", objective=objective, seed=seed, explain=False).front
+def our_front(problem: Problem, objective: Objective, algorithm: str, seed: int) -> np.ndarray:
+    front = optimize(problem, algorithm, objective=objective, seed=seed, explain=False).front
     if front is None:
         return np.empty((0, len(objective.names)))
     batch = problem.evaluate(front.settings, outputs=objective.outputs)
     terms = objective.terms(batch)
     if not (batch.feasible.all() and moocore.is_nondominated(terms).all()):
-        raise SystemExit(f"seed {seed}: cdpso's front is not feasible and non-dominated")
+        raise SystemExit(f"seed {seed}: {algorithm}'s front is not feasible and non-dominated")
     return terms
 
 
 def fronts(options: argparse.Namespace) -> Iterator[list[str]]:
-    yield ["Problem", "Objectives", "`cdpso`", "NSGA-II", "Ratio"]
+    yield ["Problem", "Objectives", "`auto`", "Its worst", "NSGA-II", "Its best", "`cdpso`"]
     seeds = range(1, 1 + (options.trials or 10))
     pairs = ("loss,stability", "loss,voltage-deviation", "loss,voltage-deviation,stability")
     with connect() as evaluator:
         for name, names in [(name, names) for name in (FRONT, LARGE) for names in pairs]:
             problem, objective = evaluator.load(name), Objective.parse(names)
-            found = [[f(problem, objective, s) for s in seeds] for f in (cdpso_front, nsga2_front)]
-            joint = moocore.filter_dominated(np.vstack([*found[0], *found[1]]))
-            ideal, span = joint.min(axis=0), np.ptp(joint, axis=0)
-            ours, theirs = (
-                np.median([moocore.hypervolume((f - ideal) / span, ref=1.1) for f in runs])
-                for runs in found
+            found = (
+                [our_front(problem, objective, "auto", seed) for seed in seeds[:AUTO_RUNS]],
+                [nsga2_front(problem, objective, seed) for seed in seeds],
+                [our_front(problem, objective, "cdpso", seed) for seed in seeds],
             )
-            yield [name, names, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.1%}"]
+            joint = moocore.filter_dominated(np.vstack([f for runs in found for f in runs]))
+            ideal, span = joint.min(axis=0), np.ptp(joint, axis=0)
+            auto, nsga2, cdpso = (
+                [moocore.hypervolume((f - ideal) / span, ref=1.1) for f in runs] for runs in found
+            )
+            volumes = np.median(auto), min(auto), np.median(nsga2), max(nsga2), np.median(cdpso)
+            yield [name, names, *(f"{volume:.3f}" for volume in volumes)]
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (loss, readings, fronts, stability)}
+    tables = {table.__name__: table for table in (loss, readings, bests, fronts, stability)}
     options = study_options(__doc__, tables, "build/search-quality")
     for name in options.names:
         print(f"\n## {name}\n")

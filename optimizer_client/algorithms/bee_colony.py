@@ -52,9 +52,8 @@ class Abc(Algorithm):
         self.select(sources, (yield self.neighbours(self.x[sources], sources)))  # eq. 21
 
     def scout_phase(self) -> Phase:
-        sources = self.exhausted(1)
-        if sources.size:
-            self.settle(sources, (yield self.rng.random((1, self.x.shape[1]))))  # eq. 22
+        if (source := self.exhausted()).size:
+            self.settle(source, (yield self.rng.random((1, self.x.shape[1]))))  # eq. 22
 
     def neighbours(self, centres: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """Move one coordinate of each centre by Φ times its distance from another source."""
@@ -84,10 +83,12 @@ class Abc(Algorithm):
         self.x[gained], self.score[gained] = found.positions[bees], found.score[bees]
         self.trials[gained] = 0
 
-    def exhausted(self, scouts: int) -> np.ndarray:
-        """Up to `scouts` sources that are past the limit, the most tried first."""
-        most_tried = np.argsort(-self.trials, kind="stable")[:scouts]
+    def exhausted(self) -> np.ndarray:
+        """The most tried source, if it is past the limit."""
+        most_tried = self.trials.argmax(axis=0, keepdims=True)
         return most_tried[self.trials[most_tried] > (self.limit or self.x.size)]
 
-    def settle(self, sources: np.ndarray, found: Scored) -> None:
-        self.x[sources], self.score[sources], self.trials[sources] = found.positions, found.score, 0
+    def settle(self, source: np.ndarray, found: Scored) -> None:
+        scout = found.score.argmin()
+        self.x[source], self.score[source] = found.positions[scout], found.score[scout]
+        self.trials[source] = 0

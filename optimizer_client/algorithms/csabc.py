@@ -12,9 +12,11 @@ from optimizer_client.algorithms.interface import Scored, Task, parameter
 class Csabc(Abc):
     summary = "Artificial bee colony with chaotic search and a second scout (Lenin 2018)"
 
+    limit: int = parameter(12)  # three cycles' trials; with `abc`'s default no scout ever flies
     mu: float = parameter(4.0, 0, 4)
     radius: float = parameter(0.02, 0, 1)  # R, as a share of each range
     chaotic_steps: int = parameter(2)
+    scouts: int = parameter(2, 1, 2)
 
     def start(self, task: Task, first: Scored) -> None:
         super().start(task, first)
@@ -28,11 +30,10 @@ class Csabc(Abc):
             self.select(sources, (yield self.x[sources] + self.radius * (2 * chaos - 1)))  # eq. 24
 
     def scout_phase(self) -> Phase:
-        """The first scout flies at random. The second, for the next source, flies to the best."""
+        """The first scout flies at random, the second to the best. The better find is settled."""
         if self.score.min() < self.best_score:
             self.best, self.best_score = self.x[self.score.argmin()].copy(), self.score.min()
-        sources = self.exhausted(2)
-        if sources.size:
+        if (source := self.exhausted()).size:
             first = self.rng.random((1, self.x.shape[1]))  # eq. 22
-            second = self.neighbours(self.best[None], sources[-1:])  # eqs. 25 and 26
-            self.settle(sources, (yield np.vstack([first, second])[: len(sources)]))
+            second = self.neighbours(self.best[None], source)  # eqs. 25 and 26
+            self.settle(source, (yield np.vstack([first, second])[: self.scouts]))

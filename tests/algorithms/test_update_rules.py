@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from optimizer_client import optimize
 from optimizer_client.algorithms import ALGORITHMS, Scored, Task
 from optimizer_client.algorithms.cdpso import Points, crowding_distance
 from optimizer_client.algorithms.draws import others
@@ -66,14 +67,35 @@ def test_pso_equations_10_and_11():
     assert flying("pso", [0.25, 0.5])[0] == pytest.approx(expected) == 0.5565
 
 
+def test_pso_with_the_best_of_the_generation_as_pbest():
+    expected = 0.50 + 0.65 * 0.01 + 2 * 0.25 * (0.55 - 0.50) + 2 * 0.5 * (0.56 - 0.50)
+    assert flying("pso", [0.25, 0.5], pbest="generation")[0] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("leaders", "first", "second"), [("bests", 0.56, 0.48), ("positions", 0.55, 0.52)]
 )
 def test_pnsia_equation_9(leaders, first, second):
     pooled = (1.49618 * 0.2 * (first - 0.50) + 1.49618 * 0.6 * (second - 0.50)) / 2
     expected = 0.50 + 0.7298 * 0.01 + 1.49618 * 0.25 * (0.48 - 0.50) + pooled
-    moved = flying("pnsia", [[[[0.2]], [[0.6]]], 0.25], n=2, leaders=leaders)
+    moved = flying("pnsia", [[[[0.2]], [[0.6]]], 0.25], n=2, leaders=leaders, update="generation")
     assert moved[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("leaders", ["bests", "positions"])
+@pytest.mark.parametrize("n", [1, 4, 20])
+def test_pnsia_chooses_its_leaders_after_each_particle(leaders, n):
+    """Against the pseudo-code, one particle at a time."""
+    rng = np.random.default_rng(n)
+    first = scored(rng.random((9, 3)), rng.random(9))
+    swarm, _ = started("pnsia", first, n=n, leaders=leaders)
+    places, score = first.positions.copy(), first.score.copy()
+    for _ in range(4):
+        swarm.tell(new := scored(rng.random((9, 3)), rng.random(9)))
+        for i in range(9):
+            if leaders == "positions" or new.score[i] < score[i]:
+                places[i], score[i] = new.positions[i], new.score[i]
+            assert_array_equal(swarm.fittest()[:, i], places[score.argsort()[:n]])
 
 
 def test_cfpso_equations_17_to_20():
@@ -187,10 +209,32 @@ def test_csabc_equations_23_and_24():
     assert_allclose(second, first + 0.1 * (2 * np.array([0.9216, 0.5376]) - 1))
 
 
-def test_csabc_second_scout_equations_25_and_26():
-    csabc, rng = colony("csabc", limit=5)
+@pytest.mark.parametrize("scouts", [1, 2])
+def test_csabc_second_scout_equations_25_and_26(scouts):
+    csabc, rng = colony("csabc", limit=5, scouts=scouts)
     csabc.trials[:], rng.values = [6, 9, 0], [[0.3, 0.7], 0, 1, 0.25]
-    assert_allclose(next(csabc.scout_phase()), [[0.3, 0.7], [0.5, 0.1 - 0.5 * (0.1 - 0.8)]])
+    phase, finds = csabc.scout_phase(), [[0.3, 0.7], [0.5, 0.1 - 0.5 * (0.1 - 0.4)]][:scouts]
+    assert_allclose(next(phase), finds)
+    with pytest.raises(StopIteration):
+        phase.send(scored(finds, [9, 4][:scouts]))
+    assert_allclose(csabc.x, [[0.2, 0.4], finds[-1], [0.5, 0.1]])
+    assert_array_equal(csabc.trials, [6, 0, 0])
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_csabc_scouts_fly_by_default_and_not_with_the_limit_0(evaluator, seed):
+    abandoned = []
+
+    class Watched(ALGORITHMS["csabc"]):
+        def settle(self, source, found):
+            abandoned.append(len(found.score))
+            super().settle(source, found)
+
+    problem = evaluator.load("lenin2018-csabc-ieee30")
+    optimize(problem, Watched, seed=seed, generations=60, parameters={"limit": 0}, explain=False)
+    assert not abandoned
+    optimize(problem, Watched, seed=seed, generations=60, explain=False)
+    assert set(abandoned) == {2}
 
 
 def test_fuzzy_membership_equation_10():
