@@ -30,6 +30,7 @@ bench: $(VENV)/with-test $(VENV)/with-bench  ## Measure speed and memory beside 
 	$(BIN)/python -m benchmarks.contingencies
 	$(BIN)/python -m benchmarks.snapshots
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.search_speed
 	$(BIN)/python -m benchmarks.replicas ieee118 case1354pegase case2869pegase
 

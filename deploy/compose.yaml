@@ -23,13 +23,17 @@ services:
       PF_SERVER_TOKEN: ${ORPD_TOKEN:?set ORPD_TOKEN to a long random text}
       PF_SERVER_ALLOW_INSECURE: "true"
       PF_SERVER_METRICS_LISTEN: 0.0.0.0:9090
+      # These bound the memory: see "Memory" in docs/operations.md.
+      PF_SERVER_MAX_CASE_BYTES: "100663296" # 96 MiB
+      PF_SERVER_MAX_REQUEST_BYTES: "117440512" # 112 MiB
+      PF_SERVER_MAX_QUEUED_BYTES: "402653184" # 384 MiB
     networks: [evaluators]
     deploy:
       replicas: ${EVALUATORS:-3}
       resources:
         limits:
           cpus: "${EVALUATOR_CPUS:-1}"
-          memory: 4G
+          memory: 8G
 
   envoy:
     <<: *locked

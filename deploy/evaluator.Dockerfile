@@ -3,12 +3,12 @@
 FROM python:3.11-slim-bookworm AS build
 ENV ORPD_CACHE_DIR=/opt/orpd/cache
 WORKDIR /src
-COPY pyproject.toml requirements.txt README.md LICENSE deploy/install.sh ./
+COPY pyproject.toml requirements.txt README.md LICENSE deploy/install.sh deploy/evaluator.txt ./
 COPY protos protos
 COPY orpd orpd
 COPY pf_server pf_server
 COPY optimizer_client optimizer_client
-RUN sh install.sh /opt/orpd
+RUN sh install.sh /opt/orpd evaluator.txt
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/orpd /opt/orpd

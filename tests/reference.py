@@ -146,7 +146,8 @@ def check_saved_case(problem, path):
     for table, columns in (("gen", [ge.VG]), ("bus", [bu.VM, bu.VA, bu.BS]), ("branch", [br.TAP])):
         case[table][:, columns] = saved[table][:, columns]
     limits, security = options.get("limits", {}), options.get("security", {})
-    switches = {key: limits[key] for key in ("branch_flow", "slack_power") if key in limits}
+    keys = "branch_flow", "slack_power", "min_eigenvalue"
+    switches = {key: limits[key] for key in keys if key in limits}
     faults = _misplaced(options, before, case) + _faults("base case", case, switches)
     if "load_voltage" in security:
         case["bus"][np.ix_(~regulated(case), [bu.VMIN, bu.VMAX])] = security["load_voltage"]
@@ -162,7 +163,10 @@ def _faults(state, case, switches):
     solved = solve(case, 1e-9)
     if solved is None:
         return [f"{state}: no solution"]
-    return [
+    switches = dict(switches)
+    floor = switches.pop("min_eigenvalue", None)
+    weak = floor and critical_eigenvalue(solved) < floor - MARGIN_PU
+    return [f"{state}: the eigenvalue is below its floor"] * bool(weak) + [
         f"{state}: {kind} limit {k} is broken by {excess[k]:.2e} pu"
         for kind, excess in excesses(case, solved, **switches).items()
         for k in np.flatnonzero(excess > MARGIN_PU)

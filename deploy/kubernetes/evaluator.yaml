@@ -40,6 +40,10 @@ spec:
             - {name: PF_SERVER_TOKEN_FILE, value: /etc/orpd/own/token}
             - {name: PF_SERVER_METRICS_LISTEN, value: "0.0.0.0:9090"}
             - {name: PF_SERVER_DRAIN_SECONDS, value: "25"}
+            # These bound the memory: see "Memory" in docs/operations.md.
+            - {name: PF_SERVER_MAX_CASE_BYTES, value: "100663296"} # 96 MiB
+            - {name: PF_SERVER_MAX_REQUEST_BYTES, value: "117440512"} # 112 MiB
+            - {name: PF_SERVER_MAX_QUEUED_BYTES, value: "402653184"} # 384 MiB
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: health, containerPort: 50053}
@@ -63,7 +67,7 @@ spec:
               exec: {command: [sleep, "10"]}
           resources: # the threads follow the CPU limit
             requests: {cpu: "2", memory: 2Gi}
-            limits: {cpu: "2", memory: 4Gi}
+            limits: {cpu: "2", memory: 8Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

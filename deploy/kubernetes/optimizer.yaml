@@ -39,6 +39,8 @@ spec:
             - {name: ORPD_SERVE_TOKEN_FILE, value: /etc/orpd/own/token}
             - {name: ORPD_SERVE_METRICS_LISTEN, value: "0.0.0.0:9090"}
             - {name: ORPD_SERVE_DRAIN_SECONDS, value: "100"}
+            - {name: ORPD_SERVE_MAX_REQUEST_BYTES, value: "117440512"} # 112 MiB
+            - {name: ORPD_SERVE_MAX_QUEUED_BYTES, value: "268435456"} # 256 MiB
             - {name: ORPD_SERVE_SERVER, value: "orpd-evaluator:50051"}
             - {name: ORPD_SERVE_SERVER_TLS_CA, value: /etc/orpd/evaluator/ca.crt}
             - {name: ORPD_SERVE_SERVER_TOKEN_FILE, value: /etc/orpd/evaluator/token}

@@ -19,6 +19,13 @@ _OPTIONS = (
     ("grpc.max_reconnect_backoff_ms", 1_000),
     ("grpc.min_reconnect_backoff_ms", 5_000),  # despite its name, the time allowed to connect
 )
+_HANDSHAKES = {
+    "certificate has expired": "The server's certificate has expired",
+    "CERTIFICATE_VERIFY_FAILED": "No authority in --tls-ca vouches for the server's certificate",
+    "Hostname Verification": "The server's certificate is for another name than that in --server",
+    "WRONG_VERSION_NUMBER": "It does not speak TLS: leave out --tls, --tls-ca and --tls-cert",
+}
+_HANG_UPS = ("socket closed", "reset by", "broken pipe", "handshake", "ssl", "end of tcp stream")
 
 
 @dataclass(frozen=True)
@@ -26,10 +33,27 @@ class Access:
     timeout_s: float
     token: str | None = field(default=None, repr=False)
     tls: grpc.ChannelCredentials | None = None
+    has_certificate: bool = False  # of its own
 
     @property
     def metadata(self) -> tuple[tuple[str, str], ...]:
         return (("authorization", f"Bearer {self.token}"),) if self.token else ()
+
+    def likely_cause(self, text: str) -> str:
+        """Of gRPC's `text` on a first connection. A server that refuses a client only hangs up."""
+        for sign, cause in _HANDSHAKES.items():
+            if sign in text:
+                return cause
+        if not any(sign in text.lower() for sign in _HANG_UPS):
+            return ""
+        if self.has_certificate:
+            return (
+                "It has likely refused this client's certificate: that of --tls-cert must be in "
+                "date, and signed by an authority in the server's --tls-client-ca"
+            )
+        if self.tls:
+            return "It likely wants a client certificate: give --tls-cert and --tls-key"
+        return "It likely wants TLS: give --tls-ca, or --tls for the public authorities"
 
     def dial(self, address: str, name: str) -> grpc.Channel:
         """A channel to `address`, whose certificate must be that of `name`."""
@@ -57,7 +81,9 @@ def read_access(
         raise InputError(str(error)) from None
     if not (tls or authority or identity):
         return Access(timeout_s, token)
-    return Access(timeout_s, token, grpc.ssl_channel_credentials(authority, *identity or ()))
+    return Access(
+        timeout_s, token, grpc.ssl_channel_credentials(authority, *identity or ()), bool(identity)
+    )
 
 
 def _read_token(token: str | None, file: StrPath | None) -> str | None:

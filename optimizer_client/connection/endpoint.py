@@ -87,7 +87,7 @@ class Endpoint:
         self.calls: set[object] = set()  # in flight
         self.replicas = 1  # how many its streams have lately reached
         self.threads = 1  # of one of them
-        self._access = access
+        self.access = access
         self._rest_s = 0.0
         self._lock = threading.Lock()
         self._streams: list[Stream] = []
@@ -98,7 +98,7 @@ class Endpoint:
     def call(self, method: str, request: bytes, scope: CancelScope) -> bytes:
         try:
             call = self._channel.unary_unary(_SERVICE + method).future(
-                request, timeout=self._access.timeout_s, metadata=self._access.metadata
+                request, timeout=self.access.timeout_s, metadata=self.access.metadata
             )
             return scope.wait(call.result, call.cancel)
         except grpc.RpcError as error:
@@ -112,7 +112,7 @@ class Endpoint:
             idle = self._idle_streams()
             if not idle:
                 try:
-                    self._streams.append(Stream(self._channel, self._access))
+                    self._streams.append(Stream(self._channel, self.access))
                 except ValueError:
                     raise _closed() from None
                 return self._streams[-1]

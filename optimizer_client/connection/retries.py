@@ -28,6 +28,7 @@ class Retries:
         self._label = label
         self._timeout_s = timeout_s
         self._patience_s = min(timeout_s, PATIENCE_S if answered_before else FIRST_PATIENCE_S)
+        self._answered_before = answered_before
         self._since: float | None = None
         self._late = False
 
@@ -46,7 +47,8 @@ class Retries:
         elif failure.code in _BROKEN and not text.startswith(conventions.BUG):
             hopeless = all(other.has_failed for other in others)
             patience_s = self._patience_s if hopeless else self._timeout_s
-            self._wait_at_most(patience_s, _unreachable(self._label, text))
+            hint = "" if self._answered_before else endpoint.access.likely_cause(text)
+            self._wait_at_most(patience_s, _unreachable(self._label, text, hint))
         else:
             raise _final(failure, endpoint.name)
         endpoint.failed(jitter=_RANDOM.uniform(0.5, 1.0))
@@ -57,16 +59,11 @@ class Retries:
             raise EvaluatorError(complaint)
 
 
-def _unreachable(label: str, text: str) -> str:
+def _unreachable(label: str, text: str, hint: str) -> str:
     cause = text.rpartition("last error: ")[2]
     if "Connection refused" in cause:
         return f"no evaluator answers at {label}: connection refused. Is pf-server running there?"
-    hint = ""
-    if any(
-        sign in cause.lower() for sign in ("handshake", "socket closed", "reset by", "ssl", "verif")
-    ):
-        hint = ". If it is running, check --tls-ca, --tls-cert and --tls-key against its own"
-    return f"no evaluator answers at {label}: {cause}{hint}"
+    return f"no evaluator answers at {label}: {cause.rstrip('.')}" + f". {hint}" * bool(hint)
 
 
 def _final(failure: Failure, name: str) -> Exception:

@@ -43,13 +43,14 @@ class Admission:
         with self._lock:
             self.streams -= 1
 
-    def take(self, requests: int, size: int) -> None:
-        """Make room for `requests` and `size` bytes more."""
+    def take(self, requests: int, size: int, held: int = 0) -> None:
+        """Make room for `requests` and `size` bytes more, for a call that has `held` already."""
         most_bytes = self._capacity.max_queued_bytes
-        if size > most_bytes:
+        if held + size > most_bytes:
+            what = "the request and its reply have" if held else "the request has"
             raise Refusal(
                 grpc.StatusCode.RESOURCE_EXHAUSTED,
-                f"the request has {size:,} bytes; the limit is {most_bytes:,} (--max-queued-bytes)",
+                f"{what} {held + size:,} bytes; the limit is {most_bytes:,} (--max-queued-bytes)",
             )
         with self._lock:
             if self.queued + requests > self._capacity.max_queued:
@@ -63,6 +64,21 @@ class Admission:
         with self._lock:
             self.queued -= requests
             self.queued_bytes -= size
+
+
+class Ticket:
+    """What one request has taken, until `release`."""
+
+    def __init__(self, admission: Admission) -> None:
+        self._admission, self._requests, self._bytes = admission, 0, 0
+
+    def take(self, size: int, requests: int = 0) -> None:
+        self._admission.take(requests, size, self._bytes)
+        self._requests, self._bytes = self._requests + requests, self._bytes + size
+
+    def release(self) -> None:
+        self._admission.release(self._requests, self._bytes)
+        self._requests = self._bytes = 0
 
 
 def _busy(state: str, flag: str) -> Refusal:

@@ -67,9 +67,9 @@ class Hosting:
     max_queued: Annotated[int, limit("Requests waiting or running.", most=100_000)] = (
         Capacity.max_queued
     )
-    max_queued_bytes: Annotated[int, limit("The size of all requests waiting or running.")] = (
-        Capacity.max_queued_bytes
-    )
+    max_queued_bytes: Annotated[
+        int, limit("The size of all those requests, and of the populations' replies.")
+    ] = Capacity.max_queued_bytes
     health_listen: Annotated[
         str | None, _operation("HOST:PORT", "Also answer health checks here, with no TLS or token.")
     ] = None

@@ -18,7 +18,7 @@ import grpc
 from google.protobuf.message import DecodeError, Message
 
 from orpd.hosting import logs
-from orpd.hosting.admission import Admission, Refusal
+from orpd.hosting.admission import Admission, Refusal, Ticket
 from orpd.hosting.metrics import Metrics
 from orpd.transport import conventions
 
@@ -33,6 +33,7 @@ class Call:
     method: str
     context: grpc.ServicerContext
     request_id: str
+    ticket: Ticket
     started: float = field(default_factory=time.perf_counter)
     details: dict[str, object] = field(default_factory=dict)  # for the log
 
@@ -67,12 +68,10 @@ class Gate:
 
         def serve(requests: Iterator[bytes], call: Call) -> Iterator[bytes]:
             self._admission.check_open()
-            self._admission.take(1, 0)
-            size = 0
+            call.ticket.take(0, requests=1)
             try:
                 data = _first(requests)
-                self._admission.take(0, len(data))
-                size = len(data)
+                call.ticket.take(len(data))
                 request = _decode(kind, data, read)
                 del data
                 yield from answers(request, call)
@@ -81,7 +80,7 @@ class Gate:
                 self._refuse(call, caller_left())
                 raise
             finally:
-                self._admission.release(1, size)
+                call.ticket.release()
 
         return self._handler(method, serve)
 
@@ -97,11 +96,10 @@ class Gate:
         """A stream with one reply to each request. A failed request is answered by `apology`."""
 
         def serve_one(data: bytes, call: Call) -> Iterator[bytes]:
-            request, taken = None, (0, 0)
+            request = None
             try:
                 request = _decode(kind, data, read)
-                self._admission.take(1, len(data))
-                taken = (1, len(data))
+                call.ticket.take(len(data), requests=1)
                 yield answer(request, call)
                 self._record(call, None, logging.DEBUG)
             except GeneratorExit:
@@ -110,14 +108,15 @@ class Gate:
             except Exception as error:
                 yield apology(request, self._refuse(call, error))
             finally:
-                self._admission.release(*taken)
+                call.ticket.release()
 
         def serve(requests: Iterator[bytes], call: Call) -> Iterator[bytes]:
             self._admission.check_open()
             call.context.send_initial_metadata(greeting)
             for data in requests:
                 self._admission.check_open()
-                yield from serve_one(data, Call(method, call.context, call.request_id))
+                yield from serve_one(data, Call(method, call.context, call.request_id, call.ticket))
+                del data  # or an idle stream would hold its last request
 
         return self._handler(method, self._as_stream(serve))
 
@@ -149,7 +148,7 @@ class Gate:
             if not (request_id and request_id.isascii() and request_id.isprintable()):
                 request_id = secrets.token_hex(8)
             context.set_trailing_metadata(((conventions.REQUEST_ID, request_id),))
-            call = Call(method, context, request_id)
+            call = Call(method, context, request_id, Ticket(self._admission))
             try:
                 self._authenticate(metadata.get("authorization", ""))
                 yield from serve(requests, call)

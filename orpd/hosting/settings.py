@@ -21,7 +21,7 @@ class Capacity:
     max_request_bytes: int = 272 * MIB  # the largest case, and room for its options
     max_streams: int = 512  # open at once; each holds a thread
     max_queued: int = 256  # requests waiting or running
-    max_queued_bytes: int = 1024 * MIB  # of those requests
+    max_queued_bytes: int = 1024 * MIB  # of those requests, and of the populations' replies
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,10 @@ class Evaluator:
     ) -> pb.LoadProblemResponse:
         return self._loader.load(request, active)
 
-    def evaluate(self, asked: Evaluation, active: Callable[[], bool]) -> bytes:
-        """Gives a serialised EvaluateResponse."""
+    def evaluate(
+        self, asked: Evaluation, active: Callable[[], bool], reserve: Callable[[int], None]
+    ) -> bytes:
+        """Gives a serialised EvaluateResponse. `reserve` is told its size first, and may refuse."""
         request, settings = asked
         loaded = self._find(request.problem_id)
         prepared = loaded.prepared
@@ -68,7 +70,8 @@ class Evaluator:
             )
         question = _read_question(request, prepared.problem, loaded.allowances)
         self._check_flows(count, len(question.outages))
-        self._check_reply(count * _reply_bytes_each(prepared.problem, question))
+        self._check_reply(size := count * _reply_bytes_each(prepared.problem, question))
+        reserve(size)
         if snapshots := read_snapshots(request, prepared, loaded.names):
             question = replace(question, snapshots=snapshots)
         solver, population = Solver(prepared, self._workers, active), settings.reshape(count, width)

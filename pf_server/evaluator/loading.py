@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -18,6 +19,7 @@ from orpd.v1 import problem_pb2
 from pf_server import formats
 from pf_server.contingencies import Names, find_contingencies
 from pf_server.errors import InputError, LimitError
+from pf_server.formats.containers import is_packed
 from pf_server.formats.matpower.snapshot import with_current_tables
 from pf_server.limits import Limits
 from pf_server.messages.description import describe_problem
@@ -33,6 +35,7 @@ from pf_server.solving.prepared import Prepared, prepare
 from pf_server.workers import check_active
 
 LOADS_AT_ONCE = 2  # loading holds the GIL, so more would only take more memory
+SMALL_CASE_BYTES = 1 << 20  # larger and packed ones are read one at a time, for the same reason
 _BYTES_AN_ALLOWANCE = 24
 
 
@@ -40,6 +43,7 @@ class Loader:
     def __init__(self, cache: ProblemCache, limits: Limits) -> None:
         self._cache, self._limits = cache, limits
         self._turns = threading.Semaphore(LOADS_AT_ONCE)
+        self._large = threading.Lock()
 
     def load(
         self, request: pb.LoadProblemRequest, active: Callable[[], bool]
@@ -62,20 +66,25 @@ class Loader:
             if request.HasField("case") or request.HasField("options"):
                 raise InputError("loaded_id: it stands in place of case and options")
             return request.loaded_id, self._cache.need(request.loaded_id)
+        large = self._is_large(request.case)  # before the hash, which takes two more copies
         if request.HasField("snapshot") or request.HasField("allowances"):
             options = request.options if request.HasField("options") else None
             request = pb.LoadProblemRequest(case=request.case, options=options)
         problem_id = _hash(b"", request)
         return problem_id, self._cached(
-            problem_id, partial(self._anew, request, problem_id), active
+            problem_id, partial(self._anew, request, problem_id), active, large
         )
 
     def _cached(
-        self, problem_id: str, make: Callable[[], Loaded], active: Callable[[], bool]
+        self,
+        problem_id: str,
+        make: Callable[[], Loaded],
+        active: Callable[[], bool],
+        large: bool = False,
     ) -> Loaded:
         if loaded := self._cache.get(problem_id):
             return loaded
-        with self._turns, np.errstate(all="ignore"):
+        with self._large if large else nullcontext(), self._turns, np.errstate(all="ignore"):
             check_active(active)
             loaded = self._cache.get(problem_id) or make()
             self._cache.put(problem_id, loaded)
@@ -136,15 +145,20 @@ class Loader:
         warnings = (*problem.warnings, *notes.warnings)
         return replace(problem, contingencies=found, assumptions=assumptions, warnings=warnings)
 
+    def _is_large(self, case: problem_pb2.Case) -> bool:
+        """Raises LimitError if it is too large."""
+        content = case.file.content
+        size, most = len(content) or case.network.ByteSize(), self._limits.max_case_bytes
+        if size > most:
+            raise LimitError(f"the case has {size} bytes; the limit is {most} (--max-case-bytes)")
+        return size > SMALL_CASE_BYTES or is_packed(content)
+
     def _read(self, case: problem_pb2.Case) -> Case:
         source, most = case.WhichOneof("source"), self._limits.max_case_bytes
         if source is None:
             raise InputError("case: expected a file, a built-in name or a network")
         if source == "built_in":
             return formats.built_in_case(case.built_in)
-        size = len(case.file.content) if source == "file" else case.network.ByteSize()
-        if size > most:
-            raise LimitError(f"the case has {size} bytes; the limit is {most} (--max-case-bytes)")
         if source == "network":
             return read_network(case.network)
         return formats.read_case(case.file.name, case.file.content, most)

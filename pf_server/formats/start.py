@@ -74,7 +74,7 @@ def _without_range(builder: Builder) -> list[int]:
 
 def estimate_angles(builder: Builder) -> None:
     """A DC power flow. A flat start fails across transformers that shift by 150 degrees."""
-    slack = np.array([bus.kind == BusKind.SLACK for bus in builder.buses.values()])
+    slack = np.array([bus.kind == BusKind.SLACK for bus in builder.buses.values()], bool)
     _set_angles(builder, _dc_flow(builder, slack)[0], slack)
 
 

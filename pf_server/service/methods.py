@@ -77,7 +77,7 @@ class Service:
         request = asked.request
         call.request_id = request.request_id or call.request_id
         call.details = {"problem_id": request.problem_id, "candidates": request.candidates}
-        response = self._evaluator.evaluate(asked, call.context.is_active)
+        response = self._evaluator.evaluate(asked, call.context.is_active, call.ticket.take)
         with self._lock:
             self._candidates += request.candidates
         return response

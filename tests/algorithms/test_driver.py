@@ -1,11 +1,13 @@
 """Budgets, seeds, aids, constraints and parameters, on a real evaluator."""
 
 import threading
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pypower.idx_bus import VM
 
 from optimizer_client import InputError, optimize
 from optimizer_client.algorithms import ALGORITHMS, Algorithm
@@ -78,14 +80,50 @@ def test_a_short_run_is_feasible_and_beats_random_search(guo, name, tmp_path):
     assert result.loss_mw < run(guo, recorder()[0], population=30, generations=70).loss_mw
 
 
+FIGURES = {
+    "voltage-deviation": lambda s: np.abs(s["bus"][~reference.regulated(s), VM] - 1).sum(),
+    "stability": lambda solved: -reference.critical_eigenvalue(solved),
+    "l-index": reference.l_index,
+    "loss=1,l-index=10": lambda solved: reference.loss_mw(solved) + 10 * reference.l_index(solved),
+}
+
+
+@pytest.fixture(scope="module")
+def secure_start(evaluator):
+    """So that so short a run has feasible candidates, which alone are ranked by the objective."""
+    return run(evaluator.load("secure-ieee30"), "ip").settings
+
+
+def recording(kind):
+    """The algorithm, and the list of the populations that it is given."""
+    told = []
+
+    class Recording(kind):
+        def start(self, task, first):
+            told.append(deepcopy(first))
+            super().start(task, first)
+
+        def tell(self, scored):
+            told.append(deepcopy(scored))
+            super().tell(scored)
+
+    return Recording, told
+
+
 @every_algorithm
-def test_every_objective_with_outages_and_steps(evaluator, name):
+def test_every_objective_with_outages_and_steps(evaluator, secure_start, name):
     problem = evaluator.load("secure-ieee30")
-    for objective in ("voltage-deviation", "stability", "l-index", "loss=1,l-index=10"):
-        result = run(problem, name, objective=objective, population=10, generations=4)
+    start, case = secure_start, reference.read_case("ieee30_dispatch")
+    for objective, figure in FIGURES.items():
+        kind, told = recording(ALGORITHMS[name])
+        result = run(problem, kind, objective=objective, population=10, generations=4, start=start)
+        solved = reference.solve(reference.with_settings(case, problem.controls, result.settings))
+        assert result.feasible
         assert len(result.after.outages) == 4
         assert_array_equal(problem.snap(result.settings), result.settings)
-        assert result.violation_pu < result.before.violation_pu
+        assert result.objective_value == pytest.approx(figure(solved), rel=1e-6)
+        ranked_best = min(scored.score.min() for scored in told)
+        assert ranked_best == pytest.approx(result.objective_value, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["fuzzy-pso", "pso", "ga", "de"])
@@ -212,7 +250,7 @@ def test_parameters_come_as_text_or_numbers():
         ("de", {"generations": 0}, "generations: must be 1 or more"),
         ("de", {"max_evaluations": 0}, "max_evaluations"),
         ("de", {"max_evaluations": 2.5}, "max_evaluations"),
-        ("de", {"objective": "loss,stability"}, "use cdpso"),
+        ("de", {"objective": "loss,stability"}, "use auto or cdpso"),
         ("missing.py:Mine", {}, "cannot load missing.py"),
         ("json:Mine", {}, "json has no class 'Mine'"),
         ("json:JSONDecoder", {}, "expected a subclass"),

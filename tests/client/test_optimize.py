@@ -294,6 +294,6 @@ class Noisy(ALGORITHMS["pso"]):
 
 
 @pytest.mark.parametrize("given", [{"seed": 1.5}, {"seed": None}, {"time_limit_s": "1"}])
-def test_bad_arguments_raise_input_errors(evaluator, given):
-    with pytest.raises(InputError):
+def test_a_bad_argument_is_named(evaluator, given):
+    with pytest.raises(InputError, match="seed" if "seed" in given else "time limit"):
         optimize(evaluator.load("ieee14"), **given)

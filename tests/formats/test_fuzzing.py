@@ -146,3 +146,22 @@ def test_damaged_files_give_only_clean_errors(matpower_data, name):
         for kind in ("matpower", "raw"):
             assert write_case(case, kind, "saved")[0]
     assert refused
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.xiidm", '<network xmlns="http://www.powsybl.org/schema/iidm/1_10" id="n"></network>'),
+        ("a.json", pp.to_json(pp.create_empty_network())),
+        (
+            "a.m",
+            "mpc.version = '2'; mpc.baseMVA = 100; mpc.bus = []; mpc.gen = []; mpc.branch = [];",
+        ),
+        ("a.raw", "0, 100.0, 33, 0, 0, 50\n\n\n" + "0 /\n" * 18 + "Q\n"),
+        ("a.uct", "##C 2007.05.01\n##N\n##ZFR\n##L\n"),
+    ],
+    ids=["xiidm", "pandapower", "matpower", "raw", "ucte"],
+)
+def test_a_case_with_no_buses_is_refused(name, content):
+    with pytest.raises(RequestError, match=f"{name}: .*no buses"):
+        validate(read_case(name, content.encode(), 10**6))

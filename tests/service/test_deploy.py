@@ -1,8 +1,11 @@
 """deploy/ is checked here, not run; test_replicas.py runs its Envoy configuration."""
 
+import ast
 import re
+import socket
 import subprocess
 import sys
+from importlib.metadata import packages_distributions
 
 import pytest
 import typer
@@ -10,7 +13,9 @@ import yaml
 
 from optimizer_client.cli import serve
 from orpd.hosting import cpus
+from orpd.hosting.settings import Capacity
 from pf_server import cli
+from pf_server.limits import Limits
 from tests.service.processes import ROOT, tool
 
 DEPLOY = ROOT / "deploy"
@@ -48,6 +53,40 @@ def test_what_the_files_name_exists():
     assert all(port.startswith("127.0.0.1:") for s in services for port in s.get("ports", ()))
 
 
+def test_the_evaluator_image_lists_what_the_evaluator_imports_and_no_more():
+    imported = set()
+    for path in (path for name in ("pf_server", "orpd") for path in (ROOT / name).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if hasattr(node, "module") else [a.name for a in node.names]
+                imported |= {name.partition(".")[0] for name in names}
+    others = imported - sys.stdlib_module_names - {"pf_server", "orpd"}
+    owners = packages_distributions() | {"google": ["protobuf"]}
+    needed = {owners[name][0].replace("_", "-") for name in others}
+    listed = set(re.findall(r"^[\w-]+$", (DEPLOY / "evaluator.txt").read_text(), re.MULTILINE))
+    assert listed == needed
+
+
+def evaluator_settings():
+    """Per deployment, the evaluator's variables and its limits."""
+    deployment = next(yaml.safe_load_all((DEPLOY / "kubernetes/evaluator.yaml").read_text()))
+    (container,) = deployment["spec"]["template"]["spec"]["containers"]
+    yield {e["name"]: e["value"] for e in container["env"]}, container["resources"]["limits"]
+    service = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["evaluator"]
+    yield service["environment"], service["deploy"]["resources"]["limits"]
+
+
+@pytest.mark.parametrize(("env", "limits"), list(evaluator_settings()), ids=["k8s", "compose"])
+def test_the_documented_worst_case_fits_the_memory_limit(env, limits):
+    page = (ROOT / "docs/operations.md").read_text()
+    idle_mib, terms = re.search(r"^> (\d+) MiB(.*)$", page, re.MULTILINE).groups()
+    defaults, total = vars(Limits()) | vars(Capacity()), int(idle_mib) * 2**20
+    for factor, flag in re.findall(r"\+ (?:([\d.]+) × )?`--([\w-]+)`", terms):
+        name = flag.replace("-", "_")
+        total += float(factor or 1) * int(env.get(f"PF_SERVER_{name.upper()}", defaults[name]))
+    assert 0.75 < total / 2**30 / int(limits["memory"].rstrip("Gi")) < 1
+
+
 def test_every_flag_has_its_variable_and_is_documented():
     page = (ROOT / "docs/operations.md").read_text()
     for flag, name in variables():
@@ -57,7 +96,10 @@ def test_every_flag_has_its_variable_and_is_documented():
 
 def test_the_health_check_of_the_images(server):
     command = ["sh", DEPLOY / "entrypoint.sh", sys.executable, DEPLOY / "healthcheck.py"]
-    subprocess.run([*command, server.health_address], check=True)
+    with socket.create_server(("127.0.0.1", 0)) as closed:
+        nobody = f"127.0.0.1:{closed.getsockname()[1]}"
+    statuses = [subprocess.call([*command, at]) for at in (server.health_address, nobody)]
+    assert statuses == [0, 1]
 
 
 @pytest.mark.parametrize(

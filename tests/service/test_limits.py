@@ -104,6 +104,15 @@ def test_reply_bytes(stub):
     assert_exhausted(refusal(stub.Evaluate, request), "--max-reply-bytes")
 
 
+def test_a_reply_counts_among_the_queued_bytes(server, stub):
+    loaded = stub.LoadProblem(load_request("ieee30"))
+    request = present_request(loaded, 30, outputs=[pb.OUTPUT_BUS_VOLTAGES], request_id="x" * 60_000)
+    assert_exhausted(refusal(stub.Evaluate, request), "the request and its reply have")
+    del request.outputs[:]
+    assert len(stub.Evaluate(request).status) == 30
+    eventually(lambda: server.metric("orpd_queued_bytes") == 0)
+
+
 def test_streams(server, channel):
     held = [OpenCall(channel, "EvaluateStream") for _ in range(4)]
     eventually(lambda: server.metric("orpd_open_streams") == 4)

@@ -133,10 +133,11 @@ def test_the_command_line_sends_credentials(servers, keys):
     [
         ({"token": WRONG_TOKEN}, "token is wrong"),
         ({"token": None}, "token is required"),
-        ({"tls_ca": "other-ca.pem"}, "--tls-ca"),
-        ({"tls_cert": None, "tls_key": None}, "--tls-cert"),
-        ({"tls_ca": None, "tls_cert": None, "tls_key": None}, "--tls-ca"),
-        ({"server": "by number"}, "--tls-ca"),  # the certificate names only localhost
+        ({"tls_ca": "other-ca.pem"}, "No authority in --tls-ca"),
+        ({"tls_cert": None, "tls_key": None}, "wants a client certificate"),
+        ({"tls_cert": "stranger.pem", "tls_key": "stranger.key"}, "refused this client's cert"),
+        ({"tls_ca": None, "tls_cert": None, "tls_key": None}, "wants TLS"),
+        ({"server": "by number"}, "for another name"),  # the certificate names only localhost
     ],
 )
 def test_the_client_says_what_is_wrong(servers, keys, monkeypatch, change, said):
@@ -144,9 +145,18 @@ def test_the_client_says_what_is_wrong(servers, keys, monkeypatch, change, said)
     monkeypatch.delenv("ORPD_TOKEN", raising=False)
     server = servers["Evaluator"]
     options = {"tls_ca": "ca.pem", "tls_cert": "client.pem", "tls_key": "client.key"}
-    options |= {"token": TOKEN, "timeout_s": 0.5 if "tls" in said else 60} | change
+    options |= {"token": TOKEN, "timeout_s": 60 if "token" in said else 0.5} | change
     address = server.address if options.pop("server", None) else by_name(server)
     with pytest.raises(EvaluatorError, match=said), connect(address, **options) as client:
+        client.load("ieee14")
+
+
+def test_the_client_says_that_a_server_has_no_tls(server_address, keys):
+    options = {"tls_ca": keys / "ca.pem", "timeout_s": 0.5}
+    with (
+        pytest.raises(EvaluatorError, match="does not speak TLS"),
+        connect(server_address, **options) as client,
+    ):
         client.load("ieee14")
 
 

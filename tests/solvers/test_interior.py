@@ -1,6 +1,7 @@
 """Our interior-point method against Ipopt, and the search for positions against brute force."""
 
 import itertools
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -37,11 +38,18 @@ def test_it_finds_ipopts_optimum_and_multipliers(evaluator, monkeypatch, source)
     assert ours.bound_multipliers[columns] == pytest.approx(slopes, rel=1e-2, abs=0.05)
 
 
-def test_ipopt_takes_over_where_it_fails(evaluator, monkeypatch):
+@pytest.mark.parametrize("failure", ["no step", "too many iterations"])
+def test_ipopt_takes_over_where_it_fails(evaluator, monkeypatch, failure):
     problem = evaluator.load("ieee30")
     expected = optimize(problem, "ip", explain=False)
-    monkeypatch.setattr(interior._Iterate, "advance", lambda _: False)
+    if failure == "no step":
+        monkeypatch.setattr(interior._Iterate, "advance", lambda _: False)
+    else:
+        monkeypatch.setattr(tuning, "COLD_ITERATIONS", 1)
+        monkeypatch.setattr(tuning, "WARM_ITERATIONS", 1)
+    monkeypatch.setattr(ipopt, "solve", called := Mock(wraps=ipopt.solve))
     result = optimize(problem, "ip", explain=False)
+    assert called.call_count >= 2
     assert result.feasible and result.loss_mw == pytest.approx(expected.loss_mw, rel=1e-6)
 
 

@@ -185,7 +185,11 @@ def test_the_same_seed_gives_the_same_answer(evaluator):
 
 @pytest.mark.parametrize(
     ("name", "objective", "advice"),
-    [("ip", "loss,stability", "cdpso"), ("ip", "l-index", "auto"), ("ip", "cost", "costs")],
+    [
+        ("ip", "loss,stability", "ip has one objective.*auto or cdpso"),
+        ("ip", "l-index", "not l-index. Use the algorithm auto"),
+        ("auto", "cost", r"cost needs prices, in the \[costs\]"),
+    ],
 )
 def test_an_objective_that_does_not_suit_is_refused(evaluator, name, objective, advice):
     with pytest.raises(InputError, match=advice):

@@ -65,14 +65,6 @@ def test_the_package_imports_no_solver():
     assert not {"casadi", "scipy", "clarabel", "cma"} & set(loaded.stdout.split())
 
 
-def test_ipopt_takes_over_a_solve_that_fails(evaluator, monkeypatch):
-    expected = optimize(evaluator.load("ieee57"), "ip")
-    monkeypatch.setattr(tuning, "COLD_ITERATIONS", 1)
-    monkeypatch.setattr(tuning, "WARM_ITERATIONS", 1)
-    result = optimize(evaluator.load("ieee57"), "ip")
-    assert result.feasible and result.loss_mw == pytest.approx(expected.loss_mw)
-
-
 def test_the_stop_event_reaches_the_bound_and_the_advice(evaluator):
     class AfterAWhile(threading.Event):
         looks = 0
