@@ -1,4 +1,4 @@
-"""What the first release stored about cases that are now read otherwise."""
+"""What releases stored, some of it about cases that are now read otherwise."""
 
 import json
 from pathlib import Path
@@ -94,3 +94,15 @@ def test_a_point_with_a_tap_that_is_no_longer_offered_gives_its_state(orpd, writ
     case, path = STORED / "cod0_defaults_written.raw", write("point.json", json.dumps(point))
     again = orpd("evaluate", case, "--settings", path, "--json").json
     assert again["loss_mw"] == pytest.approx(stored["loss_mw"], rel=1e-7)
+
+
+def test_an_operators_problem_and_its_result_give_their_state(orpd):
+    problem, path = STORED / "operator-problem-v1.toml", STORED / "operator-result-v1.json"
+    stored = json.loads(path.read_text())
+    again = orpd("evaluate", problem, "--settings", path, "--json").json
+    for figure in ("loss_mw", "voltage_deviation", "reactive_reserve", "violation_pu"):
+        assert again[figure] == pytest.approx(stored[figure], rel=1e-6)
+        assert again["before"][figure] == pytest.approx(stored["before"][figure], rel=1e-6)
+    for key, field in (("contingencies", "id"), ("violations", "element"), ("controls", "after")):
+        assert [row[field] for row in again[key]] == [row[field] for row in stored[key]]
+    assert stored["violations"] and not again["warnings"]
