@@ -2,7 +2,7 @@
 
     python -m benchmarks.large_grids [CASE ...]
 
-The release is taken from this repository's history. It needs about a quarter of an hour.
+The release is taken from this repository's history. It needs about half an hour.
 """
 
 import json
@@ -17,7 +17,7 @@ from benchmarks.measuring import hardware, print_table
 from benchmarks.optima import run_alone, source_of
 
 CASES = ["case6470rte", "case9241pegase", "case_ACTIVSg10k", "case13659pegase"]
-RELEASE = "fdd2c2c"
+RELEASE, PATIENCE_S = "fdd2c2c", 900
 _OPTIMISE = """
 import json, sys
 from optimizer_client import connect, optimize
@@ -33,28 +33,33 @@ def unpack_release(folder: Path) -> None:
     subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
 
 
-def by_release(folder: Path, source: str) -> tuple[float, bool, float]:
-    """The loss, whether it is feasible, and the seconds of the search."""
+def by_release(folder: Path, source: str) -> tuple[str, float]:
+    """The loss, and the seconds of the search."""
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(map(str, (folder, folder / "protos"))),
         "ORPD_CACHE_DIR": str(folder / "cache"),
     }
     command = [sys.executable, "-P", "-c", _OPTIMISE, source]
-    return json.loads(subprocess.check_output(command, env=environment))
+    try:
+        answer = subprocess.check_output(command, env=environment, timeout=PATIENCE_S)
+    except subprocess.TimeoutExpired:
+        return "not ended", PATIENCE_S
+    loss, feasible, seconds = json.loads(answer)
+    return f"{loss:.3f}" if feasible else "not feasible", seconds
 
 
 def rows(names: list[str], folder: Path) -> Iterator[list[object]]:
     for name in names:
         source = source_of(name, folder)
-        loss, feasible, seconds = by_release(folder, source)
-        found = run_alone(source, "auto")
+        loss, seconds = by_release(folder, source)
+        over, found = "over " * (seconds == PATIENCE_S), run_alone(source, "auto")
         yield [
             name,
-            f"{loss:.3f}" if feasible else "not feasible",
-            f"{seconds:.0f}",
+            loss,
+            f"{over}{seconds:.0f}",
             f"{found.objective:.3f}" if found.feasible else "not feasible",
             f"{found.seconds:.0f}",
-            f"{seconds / found.seconds:.1f}×",
+            f"{over}{seconds / found.seconds:.1f}×",
             f"{found.first_feasible_s:.0f}",
             found.peak_mb,
         ]
