@@ -61,12 +61,13 @@ def front(search: Search, found: list[np.ndarray]) -> None:
     names = sorted(search.objective.names, key=_MINIMISED_FIRST.index)
     terms, work = Objective.parse(names), 0.0
     search.evaluate(search.problem.present)
+    known = len(found)
     for done, name in enumerate(names):
         search.report(f"the optimum of {name}", tuning.ENDS_SHARE_OF_TIME * done / len(names))
         share = tuning.ENDS_SHARE_OF_TIME / (len(names) - tuning.ENDS_SHARE_OF_TIME * done)
         with search.part(Objective((name,)), share, found) as part:
             work += auto(part, 0.0)
-    ends = search.evaluate(np.array([search.problem.present, *found]))
+    ends = search.evaluate(np.array([search.problem.present, *found[known:]]))
     if not ends.feasible[1:].any():
         return
     work = max(tuning.FRONT_WORK, tuning.FRONT_SHARE * work)

@@ -82,3 +82,15 @@ def test_a_stopped_sweep_gives_the_front_so_far(problem):
 def test_with_a_population_s_options_or_few_moves_auto_means_cdpso(problem, options):
     objective = Objective.parse("loss,voltage-deviation")
     assert optimize(problem, objective=objective, explain=False, **options).algorithm == "cdpso"
+
+
+def test_poor_but_feasible_present_settings_do_not_thin_the_front(stated):
+    problem = stated(
+        'case = "ieee30_dispatch"\n[limits]\nload_voltage = [0.8, 1.05]\nbranch_flow = false\n'
+        "[[generators]]\nbus = 1\nq_range_mvar = [-100, 100]\n"
+        "[[generators]]\nbus = 11\nq_range_mvar = [-100, 100]\n"
+        "[[generators]]\nbus = 13\nq_range_mvar = [-100, 100]\n"
+        "[[candidates]]\nbuses = [10, 12, 15, 17, 20, 21, 23, 24, 29]\nmax_mvar = 5\n"
+    )
+    result = optimize(problem, objective="loss,stability", explain=False)
+    assert result.before.feasible and len(result.front.settings) >= 10
