@@ -142,7 +142,7 @@ def test_work_stops_when_the_caller_has_gone(server, stub, how):
     request.request_id = how
     call = stub.Evaluate.future(request, timeout=1.5 if how == "deadline" else 120)
     if how == "cancel":
-        eventually(lambda: server.metric("orpd_queued_bytes") == request.ByteSize())
+        eventually(lambda: server.metric("orpd_queued_bytes") > request.ByteSize())  # and its reply
         call.cancel()
     (entry,) = eventually(lambda: server.events("request", request_id=how))
     assert entry["code"] == "CANCELLED"
