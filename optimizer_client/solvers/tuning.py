@@ -221,6 +221,7 @@ ROOM_FOR_STEPS = (
     0.6,
     1.2,
 )  # in steps: if no rounding holds, the limits are tightened by this
+LOST_TO_STEPS = 0.2  # of the gain: with more, no rounding has held
 FLOW_PER_VOLTAGE = 4.0  # a flow's change by a target's, both relative; the MVAr make it more than 1
 MOST_ROOM = 0.4  # of a band, on each side
 

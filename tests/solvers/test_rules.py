@@ -9,7 +9,9 @@ from pypower import idx_bus as bu
 from scipy.optimize import minimize
 
 from optimizer_client import InputError, Scenario, optimize
+from optimizer_client.solvers import tuning
 from tests import reference
+from tests.evaluator.cases import source
 
 IEEE30 = 'case = "ieee30_dispatch"\n'
 
@@ -174,3 +176,13 @@ def test_a_lost_search_goes_on_from_its_last_progress(evaluator):
 def test_a_wrong_start_is_refused(evaluator, start):
     with pytest.raises(InputError, match="start: "):
         optimize(evaluator.load("ieee14"), start=start)
+
+
+def test_a_plan_keeps_its_gain_when_no_rounding_of_it_is_secure(evaluator, monkeypatch):
+    """A few steps from the present settings are secure too, but gain a tenth as much."""
+    monkeypatch.setattr(tuning, "SUBSET_WORK", 100_000)
+    problem = evaluator.load(source("case_ACTIVSg200"), contingencies="n-1", operator=True)
+    result = optimize(problem, explain=False)
+    assert result.feasible and result.loss_mw < 11.6 < 12.6 < result.before.loss_mw
+    targets = [action.after for action in result.actions if action.id.startswith("voltage")]
+    assert targets and all(target == round(target, 3) for target in targets)

@@ -23,7 +23,7 @@ def put_on_steps(search: Search, settings: np.ndarray, was_feasible: bool) -> No
     descend(evaluator, work)
     moved, steps = search.moved(settings), _steps(evaluator)
     for room in tuning.ROOM_FOR_STEPS:
-        if not was_feasible or _is_near(evaluator, settings, steps):
+        if not was_feasible or _is_near(evaluator, settings):
             break
         opf = ContinuousOpf(evaluator, present, settings, error_pu=room * steps[moved].max())
         box = evaluator.box.held(~(moved & (steps > 0)), settings)
@@ -48,8 +48,12 @@ def _roundings(evaluator: BudgetedEvaluator, settings: np.ndarray) -> np.ndarray
     return np.where(evaluator.search.moved(settings) & (steps > 0), rounded, settings)
 
 
-def _is_near(evaluator: BudgetedEvaluator, settings: np.ndarray, steps: np.ndarray) -> bool:
-    """Whether a rounding is feasible, and not just the present settings."""
+def _is_near(evaluator: BudgetedEvaluator, settings: np.ndarray) -> bool:
+    """Whether a rounding is feasible, and not just the present settings or a few steps from them."""
     search = evaluator.search
-    nothing_to_round = not (search.moved(settings) & (steps > 0)).any()
-    return nothing_to_round or evaluator.best_moves
+    if not (search.moved(settings) & (_steps(evaluator) > 0)).any():
+        return True
+    rows = np.array([evaluator.problem.present, settings, evaluator.best])
+    batch = evaluator.evaluate(rows, outputs=search.objective.outputs, outages=[])
+    before, aim, best = search.objective.value(batch)
+    return evaluator.best_moves and not best - aim > tuning.LOST_TO_STEPS * (before - aim) > 0
