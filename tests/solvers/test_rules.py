@@ -9,7 +9,6 @@ from pypower import idx_bus as bu
 from scipy.optimize import minimize
 
 from optimizer_client import InputError, Scenario, optimize
-from optimizer_client.solvers import tuning
 from tests import reference
 from tests.evaluator.cases import source
 
@@ -178,11 +177,12 @@ def test_a_wrong_start_is_refused(evaluator, start):
         optimize(evaluator.load("ieee14"), start=start)
 
 
-def test_a_plan_keeps_its_gain_when_no_rounding_of_it_is_secure(evaluator, monkeypatch):
-    """A few steps from the present settings are secure too, but gain a tenth as much."""
-    monkeypatch.setattr(tuning, "SUBSET_WORK", 100_000)
-    problem = evaluator.load(source("case_ACTIVSg200"), contingencies="n-1", operator=True)
+def test_a_plan_keeps_its_gain_when_no_rounding_of_it_is_secure(evaluator, write):
+    """A few steps from the present settings are secure too, but gain much less."""
+    text = f"case = '{source('case_ACTIVSg200')}'\n[moves]\nvoltage_step = 0.0025\n"
+    text += '[power_flow]\nslack = "distributed"\nreactive_limits = "saturate"\n'
+    problem = evaluator.load(write("steps.toml", text), contingencies="n-1")
     result = optimize(problem, explain=False)
-    assert result.feasible and result.loss_mw < 11.6 < 12.6 < result.before.loss_mw
+    assert result.feasible and result.loss_mw < 11.2 < 12.6 < result.before.loss_mw
     targets = [action.after for action in result.actions if action.id.startswith("voltage")]
-    assert targets and all(target == round(target, 3) for target in targets)
+    assert targets and all(400 * v == pytest.approx(round(400 * v)) for v in targets)

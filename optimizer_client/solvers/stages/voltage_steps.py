@@ -49,7 +49,7 @@ def _roundings(evaluator: BudgetedEvaluator, settings: np.ndarray) -> np.ndarray
 
 
 def _is_near(evaluator: BudgetedEvaluator, settings: np.ndarray) -> bool:
-    """Whether a rounding is feasible, and not just the present settings or a few steps from them."""
+    """Whether a rounding is feasible, and not just the present settings or a few steps away."""
     search = evaluator.search
     if not (search.moved(settings) & (_steps(evaluator) > 0)).any():
         return True
