@@ -177,11 +177,11 @@ def test_a_wrong_start_is_refused(evaluator, start):
         optimize(evaluator.load("ieee14"), start=start)
 
 
-def test_a_plan_keeps_its_gain_when_no_rounding_of_it_is_secure(evaluator, write):
+def test_a_plan_keeps_its_gain_when_no_rounding_of_it_is_secure(stated):
     """A few steps from the present settings are secure too, but gain much less."""
     text = f"case = '{source('case_ACTIVSg200')}'\n[moves]\nvoltage_step = 0.0025\n"
     text += '[power_flow]\nslack = "distributed"\nreactive_limits = "saturate"\n'
-    problem = evaluator.load(write("steps.toml", text), contingencies="n-1")
+    problem = stated(text + '[security]\ncontingencies = "n-1"\n')
     result = optimize(problem, explain=False)
     assert result.feasible and result.loss_mw < 11.2 < 12.6 < result.before.loss_mw
     targets = [action.after for action in result.actions if action.id.startswith("voltage")]
