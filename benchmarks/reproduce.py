@@ -12,7 +12,7 @@ from typing import Any
 
 from benchmarks.measuring import study_options
 from benchmarks.papers import lenin_cdpso, sweeps
-from benchmarks.papers.printed import COSTS, SETTINGS
+from benchmarks.papers.printed import COSTS, SETTINGS, SIZES
 from optimizer_client import Evaluator, connect, optimize
 from optimizer_client.studies import run_study
 
@@ -41,7 +41,7 @@ def _vlachogiannis(problem: str, *printed: str) -> Experiment:
 
 def _bhattacharyya(case: str) -> Experiment:
     columns = {name: f"{min(costs.values()):,}" for name, costs in COSTS[case].items()}
-    return Experiment(f"bhattacharyya-{case}", columns, 1, (6, 8, 10, 20), 500)
+    return Experiment(f"bhattacharyya-{case}", columns, 1, SIZES, 500)
 
 
 GUO = "guo2006-ieee30"

@@ -22,11 +22,12 @@ def put_on_steps(search: Search, settings: np.ndarray, was_feasible: bool) -> No
     work = max(evaluator.work, tuning.STEPS_WORK)
     descend(evaluator, work)
     moved, steps = search.moved(settings), _steps(evaluator)
+    rounded = moved & (steps > 0)
     for room in tuning.ROOM_FOR_STEPS:
-        if not was_feasible or _is_near(evaluator, settings):
+        if not (was_feasible and rounded.any()) or _is_near(evaluator, settings):
             break
         opf = ContinuousOpf(evaluator, present, settings, error_pu=room * steps[moved].max())
-        box = evaluator.box.held(~(moved & (steps > 0)), settings)
+        box = evaluator.box.held(~rounded, settings)
         evaluator.screen(_roundings(evaluator, opf.solve(box).settings))
         descend(evaluator, work)
     drop_idle_moves(evaluator)
@@ -50,10 +51,9 @@ def _roundings(evaluator: BudgetedEvaluator, settings: np.ndarray) -> np.ndarray
 
 def _is_near(evaluator: BudgetedEvaluator, settings: np.ndarray) -> bool:
     """Whether a rounding is feasible, and not just the present settings or a few steps away."""
-    search = evaluator.search
-    if not (search.moved(settings) & (_steps(evaluator) > 0)).any():
-        return True
+    objective = evaluator.search.objective
     rows = np.array([evaluator.problem.present, settings, evaluator.best])
-    batch = evaluator.evaluate(rows, outputs=search.objective.outputs, outages=[])
-    before, aim, best = search.objective.value(batch)
-    return evaluator.best_moves and not best - aim > tuning.LOST_TO_STEPS * (before - aim) > 0
+    batch = evaluator.evaluate(rows, outputs=objective.outputs, outages=[])
+    before, aim, best = objective.value(batch)
+    lost_the_gain = best - aim > tuning.LOST_TO_STEPS * (before - aim) > 0
+    return evaluator.best_moves and not lost_the_gain
