@@ -26,7 +26,7 @@ def list_built_ins(as_json: Json = False) -> Outcome:
     """Show the built-in cases, problems, objectives and algorithms, with their parameters."""
     from optimizer_client.algorithms import ALGORITHMS
     from optimizer_client.inputs.names import BUILT_IN_CASES, built_in_problems
-    from optimizer_client.solvers import SOLVERS
+    from optimizer_client.planner import SOLVERS
 
     cases = [{"name": name, "summary": text} for name, text in BUILT_IN_CASES.items()]
     problems = [_problem(name, path) for name, path in built_in_problems().items()]

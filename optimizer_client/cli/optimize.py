@@ -50,6 +50,18 @@ _Start = Annotated[
     str | None,
     option(_SEARCH, "--start", "RESULT.json", "Start from an earlier result, or its actions CSV."),
 ]
+_Tolerant = Annotated[
+    bool,
+    option(
+        _SEARCH,
+        "--tolerant",
+        None,
+        "A limit that is broken at present may grow by 1% of its rating, or by 0.002 pu.",
+    ),
+]
+_Verbose = Annotated[
+    bool, option(_SEARCH, "--verbose", None, "Show each proposal, and why it was kept or refused.")
+]
 _Bound = Annotated[bool, option(_SEARCH, "--bound", None, "Prove a lower bound on the loss.")]
 _Population = Annotated[int | None, option(_SWARM, "--population", "N", "Candidates at a time.")]
 _Generations = Annotated[int | None, option(_SWARM, "--generations", "N", "Populations in all.")]
@@ -85,6 +97,7 @@ def optimize(
     source: ProblemArgument,
     contingencies: Contingencies = None,
     operator: Operator = False,
+    tolerant: _Tolerant = False,
     algorithm: _Algorithm = "auto",
     objective: _Objective = None,
     seed: _Seed = 1,
@@ -92,6 +105,7 @@ def optimize(
     time_limit_s: _TimeLimit = None,
     start: _Start = None,
     bound: _Bound = False,
+    verbose: _Verbose = False,
     population: _Population = None,
     generations: _Generations = None,
     max_evaluations: _MaxEvaluations = None,
@@ -114,7 +128,7 @@ def optimize(
     from optimizer_client.inputs.settings import read_settings
     from optimizer_client.optimization import run
 
-    spec = read_problem(source, contingencies, operator)
+    spec = read_problem(source, contingencies, operator, tolerant)
     goal = spec.objective if objective is None else Objective.parse(objective)
     assigned = assignments(parameters or [])
     earlier = None if start is None else read_settings(start)
@@ -131,7 +145,7 @@ def optimize(
         first, left_out = earlier.as_start(problem.controls) if earlier else (None, [])
         spent = time.monotonic() - started + outputs.seconds_needed(problem)
         with terminal.interruptible() as stop:
-            with progress_bar(stop) as progress:
+            with terminal.logged() if verbose else progress_bar(stop) as progress:
                 result = run.optimize(
                     problem,
                     algorithm,

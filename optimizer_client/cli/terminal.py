@@ -1,5 +1,6 @@
 """Writing to the terminal, and hearing Ctrl-C. Text from a user's file is never markup."""
 
+import logging
 import math
 import re
 import signal
@@ -98,6 +99,25 @@ def interruptible() -> Iterator[threading.Event]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def logged() -> Iterator[None]:
+    """The planner's log goes to standard error."""
+
+    class Lines(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            err.print(printable(record.getMessage()))
+
+    log, handler = logging.getLogger("optimizer_client"), Lines()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _remark(label: str, style: str, text: str, text_style: str = "") -> None:

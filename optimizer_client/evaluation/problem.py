@@ -29,6 +29,7 @@ from optimizer_client.evaluation.scenario import (
     write_scenario,
     write_snapshot,
 )
+from optimizer_client.inputs.rules import Rules
 from optimizer_client.inputs.spec import ProblemSpec
 from orpd.network.controls import Control, ControlRange, Positions
 from orpd.network.limits import BASE_CASE, FEASIBLE_PU
@@ -335,6 +336,11 @@ class Problem:
         self._ranges, self._positions = ranges, Positions(ranges)
         self.lower = _read_only([span.lower for span in ranges])
         self.upper = _read_only([span.upper for span in ranges])
+
+    def _with_rules(self, rules: Rules) -> "Problem":
+        view = copy(self)
+        view._spec = replace(self._spec, rules=rules)
+        return view
 
     def _without_contingencies(self) -> "Problem":
         request = self._request()

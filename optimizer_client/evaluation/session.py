@@ -27,16 +27,17 @@ class Evaluator:
         *,
         contingencies: "Contingencies | None" = None,
         operator: bool = False,
+        tolerant: bool = False,
     ) -> "Problem":
         """A built-in name, the path of a case or of a problem file, or a PYPOWER dict.
 
         `contingencies` replaces the problem's list: "n-1", the path of a list, or a list of names.
-        `operator` applies the preset of `--operator`.
+        `operator` applies the preset of `--operator`, and `tolerant` that of `--tolerant`.
         """
         from optimizer_client.evaluation.problem import Problem
         from optimizer_client.inputs import read_problem
 
-        spec = read_problem(source, contingencies, operator)
+        spec = read_problem(source, contingencies, operator, tolerant)
         try:
             return Problem(self._pool, spec)
         except InputError as error:

@@ -9,7 +9,7 @@ from typing import Any
 from optimizer_client.errors import InputError
 from optimizer_client.inputs.cases import LocatedSpec, find_path, names_beside, pack_case
 from optimizer_client.inputs.names import BUILT_IN_CASES, built_in_problems, suggestion
-from optimizer_client.inputs.preset import with_operator
+from optimizer_client.inputs.preset import with_operator, with_tolerance
 from optimizer_client.inputs.problem_file import read_problem_file
 from optimizer_client.inputs.pypower import read_pypower
 from optimizer_client.inputs.security import Contingencies, with_contingencies
@@ -23,10 +23,14 @@ _PROBLEM_FILE = re.compile(r"\.toml(\.txt)?$", re.IGNORECASE)
 
 
 def read_problem(
-    source: Source, contingencies: Contingencies | None = None, operator: bool = False
+    source: Source,
+    contingencies: Contingencies | None = None,
+    operator: bool = False,
+    tolerant: bool = False,
 ) -> ProblemSpec:
     """The problem, with `contingencies` in place of its own list if they are given."""
     spec = with_operator(_read(source)) if operator else _read(source)
+    spec = with_tolerance(spec) if tolerant else spec
     return spec if contingencies is None else with_contingencies(spec, contingencies)
 
 

@@ -54,6 +54,9 @@ class Objective:
             return ",".join(self.names)
         return ",".join(f"{n}={w!r}" for n, w in zip(self.names, self.weights, strict=True))
 
+    def as_sum(self) -> "Objective":
+        return Objective(self.names, self.weights)
+
     @property
     def outputs(self) -> tuple[str, ...]:
         """What to ask of `Problem.evaluate` beyond the figures that it always gives."""

@@ -1,4 +1,4 @@
-"""`--operator`: the settings for a plan that a control room would carry out."""
+"""`--operator` and `--tolerant`: the settings for a plan that a control room would carry out."""
 
 from dataclasses import replace
 
@@ -7,6 +7,13 @@ from optimizer_client.inputs.spec import ProblemSpec
 MARGIN_PU, FLOW_MARGIN_PERCENT, STEP_PU = 0.005, 1.0, 0.001
 # A larger grid loses more, but each of its moves gains about as much as on a small one.
 GAIN_PER_MOVE, GAIN_PER_PLAN = 0.03, 0.005
+TOLERANCES = {"flow_tolerance_percent": 1.0, "voltage_tolerance_pu": 0.002}
+
+
+def with_tolerance(spec: ProblemSpec) -> ProblemSpec:
+    """A key that the problem states wins."""
+    missing = {key: value for key, value in TOLERANCES.items() if getattr(spec.rules, key) is None}
+    return replace(spec, rules=replace(spec.rules, **missing))  # type: ignore[arg-type]
 
 
 def with_operator(spec: ProblemSpec) -> ProblemSpec:

@@ -32,6 +32,7 @@ _KEYS = {
         "largest_position_change",
     ),
     "margins": ("voltage_pu", "flow_percent"),
+    "tolerance": ("voltage_pu", "flow_percent"),
     "targets": ("buses", "voltage"),
 }
 _TOP_KEYS = ("case", "objective", *_KEYS)
@@ -66,9 +67,9 @@ def _spec(top: Section, path: Path, name: str) -> LocatedSpec:
     objective = top.get("objective", Objective.parse) or Objective()
     if "cost" in objective.names and not options.HasField("costs"):
         raise top.mistake("objective", "cost needs prices, in a [costs] table")
-    moves, margins, flow = (
+    moves, margins, tolerance, flow = (
         top.section(key, _KEYS[key]) or Section({}, ())
-        for key in ("moves", "margins", "power_flow")
+        for key in ("moves", "margins", "tolerance", "power_flow")
     )
     max_moves, min_gain = moves.get("max", toml.whole), moves.get("min_gain", toml.not_negative)
     case = _case(top, path.parent)
@@ -82,12 +83,12 @@ def _spec(top: Section, path: Path, name: str) -> LocatedSpec:
         secure.files,
         case=case,
         problem_file=path,
-        rules=_rules(moves, margins),
+        rules=_rules(moves, margins, tolerance),
         stated=frozenset(k for k in ("min_gain", *_KEYS["power_flow"]) if k in moves or k in flow),
     )
 
 
-def _rules(moves: Section, margins: Section) -> Rules:
+def _rules(moves: Section, margins: Section, tolerance: Section) -> Rules:
     return Rules(
         voltage_margin_pu=margins.get("voltage_pu", toml.not_negative),
         flow_margin_percent=margins.get("flow_percent", toml.not_negative),
@@ -95,6 +96,8 @@ def _rules(moves: Section, margins: Section) -> Rules:
         voltage_step_kv=moves.get("voltage_step_kv", toml.not_negative),
         largest_voltage_change=moves.get("largest_voltage_change", toml.not_negative),
         largest_position_change=moves.get("largest_position_change", toml.whole),
+        flow_tolerance_percent=tolerance.get("flow_percent", toml.not_negative),
+        voltage_tolerance_pu=tolerance.get("voltage_pu", toml.not_negative),
     )
 
 

@@ -12,7 +12,7 @@ from optimizer_client.evaluation.problem import Problem
 from optimizer_client.search.bookkeeping import Progress
 
 _MODES_COST = 5  # an inspection with modes, in those without
-_CONTINGENCY_PASSES = 2  # kept back for the last check, which may be slower than the first
+_CONTINGENCY_PASSES = 1.5  # kept back for the last check, which may be slower than the first
 _UNNOTICED_S = 0.5
 _MOST_FOR_ORDER = 0.15  # of the time to search
 _ORDER_S, _ORDERED = 2e-6, 1000  # for each bus and action, up to so many, to put them in order

@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from optimizer_client.algorithms import ALGORITHMS, Front, run_algorithm
-from optimizer_client.algorithms.front import verified_front
 from optimizer_client.errors import InputError
 from optimizer_client.inputs.objective import Objective
-from optimizer_client.search.bookkeeping import Search, SearchStopped
-from optimizer_client.solvers import SOLVERS, run_solver, sweep_front
+from optimizer_client.planner import SOLVERS
+from optimizer_client.search.bookkeeping import Search
 
 _FOR_POPULATIONS = ("population", "generations", "max_evaluations", "plain")
 
@@ -45,43 +42,30 @@ class Method:
     def is_solver(self) -> bool:
         return isinstance(self.algorithm, str) and self.algorithm in SOLVERS
 
-    def for_a_front(self, restricted: bool) -> "Method":
-        """`auto` means `cdpso` if it is given a population's options, or if the moves are
-        `restricted` in number or to steps, which its sweep does not search."""
+    def for_a_front(self) -> "Method":
+        """`auto` means `cdpso` if it is given a population's options."""
         given = self.parameters or any(getattr(self, name) for name in _FOR_POPULATIONS)
-        return (
-            replace(self, algorithm="cdpso") if self.is_solver and (given or restricted) else self
-        )
+        return replace(self, algorithm="cdpso") if self.is_solver and given else self
 
-    def run(self, search: Search, preset_gain: float = 0.0) -> None:
-        """`preset_gain` stands in for `min_gain`, with a solver."""
-        if self.is_solver and search.objective.pareto:
-            self._sweep(search)
-        elif self.is_solver:
-            self._run_solver(search, self.min_gain or preset_gain)
-        else:
-            self._run_population(search)
+    def as_solver(self) -> "Method":
+        """`auto` in place of a population method."""
+        return Method(self.algorithm if self.is_solver else "auto", None, None, None, None, False, 0)
 
-    def _run_solver(self, search: Search, min_gain: float) -> None:
+    def check(self, search: Search) -> None:
+        """What the planner is given but cannot use."""
+        if self.name == "ip" and search.objective.outputs:
+            raise InputError(
+                "objective: ip takes loss, voltage-deviation, reactive-reserve and cost, "
+                f"not {search.objective}. Use the algorithm auto"
+            )
         if self.parameters:
             raise InputError(f"{self.name} has no parameters, got {', '.join(self.parameters)}")
-        unused = ", ".join(name for name in _FOR_POPULATIONS if getattr(self, name))
-        if unused:
+        if unused := ", ".join(name for name in _FOR_POPULATIONS if getattr(self, name)):
             search.warnings.append(f"{self.name} is no population method and ignores: {unused}")
-        run_solver(self.name, search, min_gain=min_gain)
-
-    def _sweep(self, search: Search) -> None:
-        if self.min_gain:
+        if self.min_gain and search.objective.pareto:
             search.warnings.append("a front ignores min_gain of [moves]")
-        found = [search.problem.present]
-        try:
-            sweep_front(search, found)
-        except (SearchStopped, KeyboardInterrupt):
-            self.front = verified_front(search, np.array(found))
-            raise
-        self.front = verified_front(search, np.array(found))
 
-    def _run_population(self, search: Search) -> None:
+    def run_population(self, search: Search) -> None:
         if self.min_gain:
             search.warnings.append(f"{self.name} ignores min_gain of [moves]; auto applies it")
         self.front = run_algorithm(

@@ -1,107 +1,99 @@
 """A method under an operator's rules, and the choice between its answer and doing nothing."""
 
+from __future__ import annotations
+
 from contextlib import suppress
-from functools import cached_property
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.inputs.objective import Objective
-from optimizer_client.optimization import ruled
 from optimizer_client.optimization.method import Method
+from optimizer_client.planner.rules import under_rules
 from optimizer_client.search.bookkeeping import Search, SearchStopped
-from optimizer_client.search.concessions import Concessions
-from optimizer_client.solvers import concede_unmet, put_on_steps
-from orpd.network.names import listing
+
+if TYPE_CHECKING:
+    from optimizer_client.planner.state import State
 
 _PROBE_SHARE = 0.3  # of the time, for finding what a population method need not meet
-_STEPS_SHARE = 0.2  # of the time, kept back for putting the targets on their steps
 _SET_BY_MW = ("branch-flow", "slack-power", "no-solution", "splits-network")
 
 
-class Planner:
+class Planning:
     def __init__(self, problem: Problem, method: Method, before: Inspection) -> None:
         """Raises `InputError` if the problem's rules contradict its limits."""
-        self.problem, self.method, self._before = problem, method, before
-        self._rules = rules = problem._spec.rules
-        self._margins = ruled.margins_pu(problem, rules)
-        self._within = ruled.within_largest_changes(problem, rules)
-        self._stepped = ruled.with_voltage_steps(self._within, rules, self._margins)
-        self._rounds_later = rules.has_steps and method.is_solver
-        self.ranged = self._continuous if self._rounds_later else self._stepped  # as first searched
-
-    def limits(self) -> Concessions:
-        """Those with which a search begins."""
-        return Concessions(self.ranged, self._margins, self._before)
-
-    def without_contingencies(self) -> "Planner":
-        return Planner(self.problem._without_contingencies(), self.method, self._before)
+        self.problem, self.method, self.before = problem, method, before
+        self.ruled, self._margins = under_rules(problem)
+        self.state: State | None = None  # of the planner, once it has begun
+        self.found: np.ndarray | None = None  # the plans of a sweep
 
     def run(self, search: Search) -> None:
-        """However it ends, `search.best` keeps the rules, unless the evaluator is lost."""
-        targets = sum(control.kind == "voltage" for control in self.problem.controls)
-        gain = self._rules.gain_per_move / targets * abs(self._present_value(search))
-        is_hopeless = any(violation.kind in _SET_BY_MW for violation in self._before.violations)
-        if is_hopeless and not (self.method.is_solver or self.method.plain):
-            self._concede_first(search)
-        if not self._rounds_later:
-            self.method.run(search, gain)
+        """However it ends, `search.best` keeps the rules."""
+        if not self.method.is_solver:
+            self._set_limits(search)
+            self.method.run_population(search)
             return
-        try:
-            with search.keeping_back(_STEPS_SHARE):
-                self.method.run(search, gain)
-                search.check()
-        except (SearchStopped, KeyboardInterrupt) as error:
-            at_once = isinstance(error, KeyboardInterrupt)
-            with search.keeping_back(float(at_once)), suppress(SearchStopped):
-                self._round(search)
-            raise
-        self._round(search)
+        from optimizer_client.planner import methods
+
+        self.method.check(search)
+        with search.stoppable():
+            if search.objective.pareto:
+                self._sweep(search)
+                return
+            self.state = self.begin(search)
+            (methods.auto if self.method.name == "auto" else methods.interior_point)(self.state)
+            self.state.has_finished = True
+
+    def begin(self, search: Search, priced: bool = True) -> State:
+        from optimizer_client.planner.state import State
+
+        return State(search, self.ruled, self._margins, self.before, priced)
 
     @property
     def may_stay(self) -> bool:
         """Whether the present settings are a dispatch at all: solved, and on their positions."""
-        misplaced = any(violation.kind == "control" for violation in self._before.violations)
-        return self._before.converged and not (misplaced or self.problem._forced.any())
+        misplaced = any(violation.kind == "control" for violation in self.before.violations)
+        return self.before.converged and not (misplaced or self.problem._forced.any())
 
     def prefers_present(self, search: Search) -> bool:
         """Whether the best dispatch is not worth its moves, or is worse than the present one."""
-        best, limits, before = search.best, search.limits, self._before
-        if not (best and self.may_stay):
+        if not (search.best and self.may_stay):
             return False
-        if not (limits.made or self._margins or self._rules.gain_per_plan):
+        present = float(np.nan_to_num(search.objective.value(self.before), posinf=0, neginf=0))
+        least_gain = self.problem._spec.rules.gain_per_plan * abs(present)
+        if self.method.is_solver and self.state:
+            return not self.state.plan.merit.is_worth(self.state.present.merit, least_gain)
+        if not (search.relaxed or self._margins or least_gain):
             return False
-        if not (before.feasible or (limits.made and limits.spares_present())):
+        if not self.before.feasible and not search.problem.evaluate(self.problem.present).feasible[0]:
             return False
-        present = self._present_value(search)
-        least_gain = self._rules.gain_per_plan * abs(present)
-        return not (best.feasible and best.score.objective < present - least_gain)
+        return not (search.best.feasible and search.best.objective < present - least_gain)
 
-    def warnings(self, search: Search) -> list[str]:
-        if not (lost := search.limits.lost_margins):
-            return []
-        buses = listing(self.problem.bus_ids[np.array(lost)], 10)
-        return [f"the voltage margin cannot be kept at bus {buses}"]
+    def _set_limits(self, search: Search) -> None:
+        """A population method cannot tell which limits are hopeless, so `ip` finds them first."""
+        margins = {limit: -pu for limit, pu in self._margins.items()}
+        search.problem = self.ruled._allowing(margins) if margins else self.ruled
+        if self.method.plain or not any(v.kind in _SET_BY_MW for v in self.before.violations):
+            return
+        from optimizer_client.planner.methods import interior_point
 
-    @cached_property
-    def _continuous(self) -> Problem:
-        stepped = self._rules.has_steps
-        return ruled.without_steps(self._stepped, self._within) if stepped else self._within
-
-    def _present_value(self, search: Search) -> float:
-        return float(np.nan_to_num(search.objective.value(self._before), posinf=0, neginf=0))
-
-    def _concede_first(self, search: Search) -> None:
-        """A population method cannot tell which limits are hopeless, so a solver does."""
         search.report("finding the limits that cannot be met")
-        limits = search.limits.carried_to(self._continuous)
-        with suppress(SearchStopped):
-            concede_unmet(search.beside(limits, Objective(), _PROBE_SHARE))
-        search.restart(limits.carried_to(self._stepped))
+        probe = search.beside(self.ruled, Objective(), _PROBE_SHARE * search.seconds_left)
+        with suppress(SearchStopped), probe.stoppable():
+            self.state = self.begin(probe, priced=False)
+            interior_point(self.state)
+            self.state.has_finished = True
+        if self.state:
+            self.state.hand_over(search)
 
-    def _round(self, search: Search) -> None:
-        if best := search.best:
-            search.report("putting the targets on their steps", 0.95)
-            search.restart(search.limits.carried_to(self._stepped))
-            put_on_steps(search, best.settings, best.feasible)
+    def _sweep(self, search: Search) -> None:
+        from optimizer_client.planner.front import sweep_front
+
+        found = [self.problem.present]
+        try:
+            sweep_front(search, partial(self.begin, priced=False), found)
+        finally:
+            self.found = np.array(found)

@@ -1,4 +1,4 @@
-"""Settings with few decimals, so that what is printed is what was checked."""
+"""Settings as a person would enter them, so that what is printed is what was checked."""
 
 import numpy as np
 
@@ -13,27 +13,59 @@ _NOISE = 1e-7  # of the objective
 _UNDER_CONTINGENCIES = 2  # tries
 
 
-def with_few_decimals(search: Search, best: Best) -> np.ndarray:
-    """The fewest at which the evaluator finds the dispatch no worse; if none do, all of them."""
-    problem, settings = search.problem, best.settings
-    loose = search.moved(settings) & ~problem._positions.stepped
-    if (settings.round(_FEW) == settings)[loose].all():
-        return settings
-    in_mvar = np.array([KINDS[control.kind].unit == "MVAr" for control in problem.controls])
-    scale = 10.0 ** (_DECIMALS[:, None] - 2 * in_mvar)
-    rounded = (np.rint(settings * scale) / scale).clip(problem.lower, problem.upper)
-    rows, outputs = np.where(loose, rounded, settings), search.objective.outputs
-    listed = bool(problem.contingencies)
-    batch = problem.evaluate(rows, outputs=outputs, outages=[] if listed else None)
-    for row in rows[_as_good(search, batch, best)][:_UNDER_CONTINGENCIES]:
-        if not listed or _as_good(search, problem.evaluate(row, outputs=outputs), best)[0]:
-            return row
+def as_printed(search: Search, best: Best, holds: bool) -> np.ndarray:
+    """`holds` says that the best meets the limits of the search's problem."""
+    settings = best.settings
+    for simpler in (_as_held, _with_few_decimals):
+        settings = _first_as_good(search, best, holds, simpler(search, settings), settings)
     return settings
 
 
-def _as_good(search: Search, batch: Batch, best: Best) -> np.ndarray:
+def _as_held(search: Search, settings: np.ndarray) -> np.ndarray:
+    """A saturated plant's new target is the voltage that it holds, on the step that leaves it
+    saturated. Better still, its target stays as it is, if that saturates it too."""
+    problem, moved = search.problem, search.moved(settings)
+    if not (problem._power_flow.saturate and moved.any()):
+        return np.empty((0, len(settings)))
+    nodes, held, positions = problem._model.grid.targets, settings.copy(), problem._positions
+    batch = problem.evaluate(settings, outputs=["bus_voltages"], outages=[])
+    held[: len(nodes)] = batch.bus_voltage_pu[0, nodes]
+    side = np.sign(settings - held).astype(int) * (moved & (np.abs(settings - held) > FEASIBLE_PU))
+    index = positions.index(held)
+    on_step = positions.value(index + side * (side * (positions.value(index) - held) < 0))
+    near = np.where(positions.stepped, on_step, held.clip(problem.lower, problem.upper))
+    rows = np.where(side, [np.where(side * (problem.present - held) > 0, problem.present, near), near], settings)
+    return rows[(rows != settings).any(axis=1)]
+
+
+def _with_few_decimals(search: Search, settings: np.ndarray) -> np.ndarray:
+    problem = search.problem
+    loose = search.moved(settings) & ~problem._positions.stepped
+    if (settings.round(_FEW) == settings)[loose].all():
+        return np.empty((0, len(settings)))
+    in_mvar = np.array([KINDS[control.kind].unit == "MVAr" for control in problem.controls])
+    scale = 10.0 ** (_DECIMALS[:, None] - 2 * in_mvar)
+    rounded = (np.rint(settings * scale) / scale).clip(problem.lower, problem.upper)
+    return np.where(loose, rounded, settings)
+
+
+def _first_as_good(
+    search: Search, best: Best, holds: bool, rows: np.ndarray, otherwise: np.ndarray
+) -> np.ndarray:
     """Half the tolerance is left for another program's power flow."""
-    if not best.feasible:
-        return batch.violation_pu <= best.violation_pu + FEASIBLE_PU
-    most = best.objective + _NOISE * abs(best.objective)
-    return (batch.max_violation_pu <= FEASIBLE_PU / 2) & (search.objective.value(batch) <= most)
+
+    def as_good(batch: Batch) -> np.ndarray:
+        if not holds:
+            return batch.violation_pu <= best.violation_pu + FEASIBLE_PU
+        most = best.objective + _NOISE * abs(best.objective)
+        return (batch.max_violation_pu <= FEASIBLE_PU / 2) & (search.objective.value(batch) <= most)
+
+    if not len(rows):
+        return otherwise
+    problem, outputs = search.problem, search.objective.outputs
+    listed = bool(problem.contingencies)
+    batch = problem.evaluate(rows, outputs=outputs, outages=[] if listed else None)
+    for row in rows[as_good(batch)][:_UNDER_CONTINGENCIES]:
+        if not listed or as_good(problem.evaluate(row, outputs=outputs))[0]:
+            return row
+    return otherwise

@@ -14,18 +14,17 @@ from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.inputs.objective import Objective, ObjectiveLike
 from optimizer_client.optimization.advice import Advice
+from optimizer_client.optimization.answer import Answer, blocked_warning, choose_answer, unmoved
 from optimizer_client.optimization.clock import Clock
 from optimizer_client.optimization.method import Method, choose_algorithm
-from optimizer_client.optimization.planning import Planner
-from optimizer_client.optimization.printing import with_few_decimals
+from optimizer_client.optimization.planning import Planning
 from optimizer_client.optimization.start import Start, read_start
 from optimizer_client.results.order import Step, switching_order
 from optimizer_client.results.result import Result
-from optimizer_client.search.bookkeeping import Best, Progress, Search, SearchStopped
+from optimizer_client.search.bookkeeping import Progress, Search, SearchStopped
 
 _MODES = 5
 _BOUND_SHARE = 0.3  # of a time limit, kept back for a bound that was asked for
-_ADVICE_SHARE = 0.15  # of a time limit, kept back if advice may follow the search
 
 
 def optimize(
@@ -71,27 +70,21 @@ def optimize(
     )
     max_moves = spec.max_moves if max_moves is None else max_moves
     if goal.pareto:
-        method = method.for_a_front(max_moves is not None or spec.rules.has_steps)
+        method = method.for_a_front()
     clock = Clock(time_limit_s, stop)
     before = clock.first_check(problem, progress)
-    planner = Planner(problem, method, before)
-    advises = explain and (not before.feasible or problem.contingencies)
-    kept_share, limits = (
-        _BOUND_SHARE if bound else _ADVICE_SHARE if advises else 0.0,
-        planner.limits(),
-    )
+    planning = Planning(problem, method, before)
     search = Search(
-        problem,
+        planning.ruled,
         goal,
         seed=seed,
         max_moves=max_moves,
-        time_limit_s=clock.seconds_to_search(kept_share, problem if explain else None),
+        time_limit_s=clock.seconds_to_search(_BOUND_SHARE * bound, problem if explain else None),
         stop=clock.stop,
         progress=progress,
-        limits=limits,
-        start=None if start is None else read_start(limits.problem, start),
+        start=None if start is None else read_start(planning.ruled, start),
     )
-    return _Run(planner, search, clock, before, explain).complete(bound)
+    return _Run(planning, search, clock, before, explain).complete(bound)
 
 
 def _check(problem: Problem, *, time_limit_s: float | None, **counts: int | None) -> None:
@@ -109,33 +102,34 @@ def _check(problem: Problem, *, time_limit_s: float | None, **counts: int | None
 
 @dataclass
 class _Run:
-    planner: Planner
+    planning: Planning
     search: Search
     clock: Clock
     before: Inspection
     explain: bool
-    no_worse: bool = False
-    rounded: bool = False  # whether the answer is the search's best, as it is printed
 
     def complete(self, bound: bool) -> Result:
-        search, clock, method = self.search, self.clock, self.planner.method
+        search, clock, method = self.search, self.clock, self.planning.method
         self._search()
         seconds, evaluations = search.seconds, search.evaluations
-        settings, after = self._answer()
-        if self.rounded and search.history and after.converged:
-            value = float(search.objective.value(after))
-            search.history[-1] = replace(search.history[-1], objective=value)
+        answer, after = self._answer()
+        settings, history = answer.settings, list(search.history)
+        if history and after.converged and not method.front and search.moved(settings).any():
+            value, moves = float(search.objective.value(after)), int(search.moved(settings).sum())
+            history[-1] = replace(history[-1], objective=value, moves=moves)  # as it is printed
+        advice = Advice(self.planning, search, clock, answer, after)
+        if self.explain and after.buses:
+            advice.find_purposes()
         steps = self._order(settings) if self.explain and after.buses else ()
-        advice = Advice(self.planner, search, clock, settings, after)
-        advice.gather(explain=self.explain, bound=bound, acceptable=after.feasible or self.no_worse)
+        advice.gather(explain=self.explain, bound=bound)
         if not self.before.converged:
             search.warnings.append("the power flow does not converge at the present settings")
         return Result._of(
-            self.planner.problem,
+            self.planning.problem,
             settings,
             self.before,
             after,
-            search.warnings,
+            search.warnings + blocked_warning(self.planning),
             algorithm=method.name,
             objective=search.objective,
             seed=search.seed,
@@ -144,15 +138,18 @@ class _Run:
             seconds=seconds,
             ended=clock.ended,
             error=clock.error or None,
-            history=tuple(search.history),
+            history=tuple(history),
             front=method.front,
             lower_bound_mw=advice.bound.loss_mw,
             proved_infeasible=advice.bound.infeasible and not after.feasible,
             support=advice.support,
             binding=advice.binding,
             steps=steps,
-            no_worse=self.no_worse and not after.feasible,
+            no_worse=answer.no_worse and not after.feasible,
+            within_tolerance=answer.within_tolerance and not after.feasible,
+            purposes=advice.purposes,
             loss_without_contingencies_mw=advice.loss_without_contingencies_mw,
+            _trials=advice.trials,
         )
 
     def _search(self) -> None:
@@ -166,48 +163,31 @@ class _Run:
             return
         try:
             with clock.guarded():
-                self.planner.run(search)
+                self.planning.run(search)
                 search.check()  # a solver may return quietly when it is stopped
         except SearchStopped:
             clock.ended = "interrupted" if clock.stop.is_set() else "time-limit"
         if clock.error and search.best is None:
             raise EvaluatorError(clock.error)
 
-    def _answer(self) -> tuple[np.ndarray, Inspection]:
+    def _answer(self) -> tuple[Answer, Inspection]:
         """The settings to give, and the evaluator's account of them."""
-        search, method = self.search, self.planner.method
+        search, clock = self.search, self.clock
         if (best := search.best) is None:
-            return self.planner.problem.present.copy(), self.before
-        if not self.clock.error:
-            with self.clock.guarded():
-                settings, no_worse = self._chosen(best)
-                after, self.no_worse = self._inspected(settings), no_worse
-                return settings, after
-        method.front = None
+            return unmoved(self.planning), self.before
+        if not clock.error:
+            with clock.guarded():
+                may_check = not self.planning.problem.contingencies or clock.may_go_on(2)
+                answer = choose_answer(self.planning, search, best, may_check)
+                return answer, self._inspected(answer.settings)
+        self.planning.method.front = None
         search.warnings.append("the figures are those of the last evaluation, without details")
         known: dict[str, Any] = {"violation_pu": best.violation_pu, **best.figures}
-        feasible = best.feasible and not search.limits.made
-        return best.settings, Inspection(Status.CONVERGED, feasible, **known)
-
-    def _chosen(self, best: Best) -> tuple[np.ndarray, bool]:
-        """The dispatch as it will be printed, and whether it leaves every limit no worse."""
-        search, planner = self.search, self.planner
-        if front := planner.method.front:
-            return front.settings[front.compromise].copy(), True
-        if planner.prefers_present(search):
-            return planner.problem.present.copy(), True
-        if search.limits.made and not best.feasible and planner.method.is_solver:  # cut short
-            keep = search.limits.is_no_worse(best.settings) or not planner.may_stay
-            return best.settings if keep else planner.problem.present.copy(), planner.may_stay
-        if search.moved(best.settings).any():
-            search.warnings += planner.warnings(search)
-        if planner.problem.contingencies and not self.clock.may_go_on(2):
-            return best.settings, best.feasible
-        self.rounded = True
-        return with_few_decimals(search, best), best.feasible
+        feasible = best.feasible and not search.relaxed
+        return Answer(best.settings, False, False), Inspection(Status.CONVERGED, feasible, **known)
 
     def _inspected(self, settings: np.ndarray) -> Inspection:
-        search, problem = self.search, self.planner.problem
+        search, problem = self.search, self.planning.problem
         if problem.contingencies and not (self.clock.may_go_on(1) or search.moved(settings).any()):
             return self.before
         modes = _MODES * self.explain
@@ -221,7 +201,7 @@ class _Run:
         )
 
     def _order(self, settings: np.ndarray) -> tuple[Step, ...]:
-        problem, clock = self.planner.problem, self.clock
+        problem, clock = self.planning.problem, self.clock
         with clock.guarded():
             self.search.report("ordering the actions")
             return switching_order(problem, settings, self.before, lambda: not clock.may_go_on())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from optimizer_client.files import csv_text
 from optimizer_client.reports.tables import NO_VALUE, Table, number
-from optimizer_client.results.actions import DeviceSetting, Setting, Step
+from optimizer_client.results.actions import DeviceSetting, Purpose, Setting, Step
 from optimizer_client.results.dispatch import Dispatch
 from optimizer_client.results.wording import amounts, counted, limit_name
 from orpd.network.names import listing
@@ -15,7 +15,7 @@ from orpd.network.names import listing
 _LEAST_DIGITS = {"pu": 5, "MVAr": 2, "kV": 2}
 _EXACT = 1e-10  # in the control's unit; far less than a verdict can feel
 _DEVICE_KEYS = ("type", "id", "part", "name", "before", "after")
-_STEP_KEYS = ("step", "loss_mw", "passing_violations", "feasible", "verdict")
+_STEP_KEYS = ("step", "loss_mw", "passing_violations", "feasible", "verdict", "purpose")
 
 
 class _Entry(NamedTuple):
@@ -29,8 +29,9 @@ class _Entry(NamedTuple):
 
 def actions_table(dispatch: Dispatch) -> Table:
     columns = ("Step>", "Device", "Name", "In the file", "From>", "To>", "Unit")
-    more = ("In kV, or position", "Loss, MW>", "Passing violation")
-    rows = [_row(entry) for entry in _entries(dispatch)]
+    more = ("In kV, or position", "Loss, MW>", "Passing violation", "Purpose")
+    purposes = _purposes(dispatch)
+    rows = [[*_row(entry), purposes.get(entry.action.id, "")] for entry in _entries(dispatch)]
     moved = f"{len(dispatch.actions):,} of {counted(len(dispatch.controls), 'control')} moved."
     note = " ".join([moved, *_order_notes(_steps(dispatch))])
     return Table("Actions", (*columns, *more), rows, note).without_empty_columns()
@@ -38,13 +39,14 @@ def actions_table(dispatch: Dispatch) -> Table:
 
 def actions_csv(dispatch: Dispatch) -> str:
     own = [field.name for field in fields(Setting) if field.name not in ("moved", "devices")]
-    verdict = int(dispatch.feasible), dispatch.verdict
+    verdict, purposes = (int(dispatch.feasible), dispatch.verdict), _purposes(dispatch)
     rows = (
         [
             *(getattr(action, key) for key in own),
             *(_cell(devices, key) for key in _DEVICE_KEYS),
             *((place, step.loss_mw, _passing(step)) if step else (place, None, None)),
             *verdict,
+            purposes.get(action.id),
         ]
         for action, devices, place, step in _entries(dispatch)
     )
@@ -54,6 +56,18 @@ def actions_csv(dispatch: Dispatch) -> str:
 def _steps(dispatch: Dispatch) -> tuple[Step, ...]:
     """Only a search has an order."""
     return getattr(dispatch, "steps", ())
+
+
+def _purposes(dispatch: Dispatch) -> dict[str, str]:
+    return {purpose.id: _in_words(purpose) for purpose in getattr(dispatch, "purposes", ())}
+
+
+def _in_words(purpose: Purpose) -> str:
+    saved, gain = purpose.saves_mw or 0.0, purpose.objective_gain or 0.0
+    parts = [f"relieves {purpose.relieves}"] if purpose.relieves else []
+    if gain > 0:
+        parts.append(f"saves {saved:.3g} MW" if gain == saved else f"gains {gain:.3g}")
+    return "; ".join(parts) or "nothing on its own"
 
 
 def _order_notes(steps: Sequence[Step]) -> Iterator[str]:

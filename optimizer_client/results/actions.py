@@ -65,6 +65,16 @@ class Step:
     unavoidable: bool = False  # no order of whole moves is free of passing violations here
 
 
+@dataclass(frozen=True)
+class Purpose:
+    """What a move is for: what would happen if the plan were carried out without it."""
+
+    id: str  # of the control
+    relieves: str | None  # the limit that would suffer most, in words
+    saves_mw: float | None  # of the loss; None if there would be no solution
+    objective_gain: float | None
+
+
 def describe_settings(controls: Sequence[Control], settings: np.ndarray) -> Iterator[Setting]:
     for control, value in zip(controls, settings.tolist(), strict=True):
         yield _setting(control, value)

@@ -12,12 +12,11 @@ from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.files import json_ready
 from optimizer_client.inputs.objective import Objective
-from optimizer_client.inputs.rules import Rules
-from optimizer_client.results.actions import Setting, Step
+from optimizer_client.results.actions import Purpose, Setting, Step
 from optimizer_client.results.contingencies import breaches, skipped_text
 from optimizer_client.results.dispatch import Dispatch
 from optimizer_client.results.security import BindingLimit
-from optimizer_client.results.unmet import UnmetLimit, unmet_limits, unmet_text
+from optimizer_client.results.unmet import LimitKey, Trial, UnmetLimit, unmet_limits, unmet_text
 from optimizer_client.results.wording import counted
 from optimizer_client.search.bookkeeping import Progress
 from optimizer_client.solvers import Support
@@ -47,6 +46,9 @@ class Result(Dispatch):
     loss_without_contingencies_mw: float | None = None  # of the same search without them
     steps: tuple[Step, ...] = field(default=(), repr=False)  # one for each of `actions`
     no_worse: bool = False  # not feasible, but no limit is broken by more than at present
+    within_tolerance: bool = False  # the same, but for the tolerance
+    purposes: tuple[Purpose, ...] = field(default=(), repr=False)  # one for each move
+    _trials: dict[LimitKey, Trial] = field(default_factory=dict, repr=False, kw_only=True)
     _feasible_points: tuple[bool, ...] = field(default=(), repr=False, kw_only=True)  # of `front`
 
     @classmethod
@@ -90,8 +92,8 @@ class Result(Dispatch):
 
     @cached_property
     def unmet(self) -> tuple[UnmetLimit, ...]:
-        """With `no_worse`, each limit that is left, and its cure."""
-        return unmet_limits(self.before, self.after) if self.no_worse else ()
+        """With `within_tolerance`, each limit that is left, and its cure."""
+        return unmet_limits(self.before, self.after, self._trials) if self.within_tolerance else ()
 
     def _outcome(self) -> str:
         if self.feasible:
@@ -106,17 +108,11 @@ class Result(Dispatch):
         broken = counted(self.after.violation_count, "limit")
         least = f"The least-violating one found breaks {broken}."
         if self.unmet:
-            least = unmet_text(self.unmet, restricted=self._is_restricted())
+            least = unmet_text(self.unmet, self.no_worse)
         elif self.after.contingencies:
             least = f"With the least-violating one found, {breaches(self.after)}"
         skipped = skipped_text(len(self.skipped_contingencies))
         return f"No feasible dispatch: {found}. {least} {skipped}".rstrip()
-
-    def _is_restricted(self) -> bool:
-        """Whether the search could not use all that the controls can do."""
-        rules = self._spec.rules if self._spec else Rules()
-        most = (self.max_moves, rules.largest_voltage_change, rules.largest_position_change)
-        return self.ended != "finished" or any(limit is not None for limit in most)
 
     def _head(self) -> dict[str, Any]:
         head = super()._head() | {
@@ -133,6 +129,7 @@ class Result(Dispatch):
             "gap": self.gap,
             "proved_infeasible": self.proved_infeasible,
             "no_worse": self.no_worse,
+            "within_tolerance": self.within_tolerance,
             "unmet": [_unmet(limit) for limit in self.unmet],
             "support": [vars(support) for support in self.support],
             "binding": [vars(limit) for limit in self.binding],
@@ -143,6 +140,8 @@ class Result(Dispatch):
 
     def _details(self) -> dict[str, Any]:
         details = super()._details() | {"steps": [_step(step) for step in self.steps]}
+        details["purposes"] = [vars(purpose) for purpose in self.purposes]
+        details["history"] = [_kept(state) for state in self.history]
         return details | ({"front": self._points()} if self.objective.pareto else {})
 
     def _points(self) -> list[dict[str, Any]]:
@@ -172,6 +171,11 @@ def _judged(
 
 def _step(step: Step) -> dict[str, Any]:
     return vars(step) | {"violations": [vars(violation) for violation in step.violations]}
+
+
+def _kept(state: Progress) -> dict[str, Any]:
+    keys = "seconds", "voltage_excess_pu", "moves", "violation_pu", "feasible"
+    return {"objective_value": state.objective} | {key: getattr(state, key) for key in keys}
 
 
 def _unmet(limit: UnmetLimit) -> dict[str, Any]:

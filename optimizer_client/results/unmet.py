@@ -2,18 +2,41 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from optimizer_client.evaluation.inspection import Inspection, Violation
+from optimizer_client.evaluation.limits import Limit
+from optimizer_client.evaluation.problem import Problem
 from optimizer_client.results.wording import amounts, counted, limit_name
+from orpd.network.limits import BASE_CASE
 
 CURES = {
     "mw-redispatch": "MW redispatch",
     "capacitive-mvar": "more capacitive MVAr",
     "inductive-mvar": "more inductive MVAr",
     "switching": "switching or repair",
+    "more-moves": "more moves",
+    "larger-change": "a larger change",
+    "conflict": "another limit to give way",
+    "unknown": "a longer search to tell its cure",
 }
+_SHOWN = {
+    "more-moves": "settings with more moves meet it",
+    "larger-change": "settings beyond the largest change meet it",
+    "unknown": "the search ended before it could tell",
+}
+_KINDS = {"voltage": "voltage", "mvar": "reactive-power", "mw": "slack-power"}
+LimitKey = tuple[bool, tuple[str, str, bool]]  # after a contingency; the kind, element and side
 _NAMED = 3  # in the verdict
+
+
+class Trial(NamedTuple):
+    """What came of trying to meet a limit."""
+
+    cure: str  # a key of `CURES`; empty if the controls cannot meet it at any cost
+    conflict: str | None = None
 
 
 @dataclass(frozen=True)
@@ -25,34 +48,48 @@ class UnmetLimit:
     contingency_count: int  # of those that break it; 0 in the base case
     cure: str  # a key of `CURES`
     reason: str
+    conflict: str | None = None  # with that cure, the other limit
 
 
-def unmet_limits(before: Inspection, after: Inspection) -> tuple[UnmetLimit, ...]:
+def key_of_limit(problem: Problem, limit: Limit) -> LimitKey:
+    grid, (side, _, quantity) = problem._model.grid, limit.kind.partition("-")
+    is_after = limit.contingency != BASE_CASE
+    if quantity in _KINDS:
+        node = limit.element if quantity == "voltage" else grid.plants.node[limit.element]
+        return is_after, (_KINDS[quantity], str(problem.bus_ids[node]), side == "high")
+    if limit.kind == "collapse":
+        names = problem.contingencies or [outage.id for outage in problem.outages]
+        return is_after, ("no-solution", names[limit.contingency], False)
+    is_flow = limit.kind == "branch-flow"
+    return is_after, (limit.kind, grid.branches.id[limit.element] if is_flow else "", is_flow)
+
+
+def unmet_limits(before: Inspection, after: Inspection, trials: Mapping[LimitKey, Trial]) -> tuple[UnmetLimit, ...]:
     """Those of the base case, then those after contingencies; each worst first."""
     present = {(v.outage, _limit(v)): v.value for v in before.violations}
     failures = {contingency.id: contingency.failure for contingency in after.contingencies}
-    groups: dict[tuple[bool, tuple[str, str, bool]], list[Violation]] = defaultdict(list)
+    groups: dict[LimitKey, list[Violation]] = defaultdict(list)
     for violation in after.violations:
         groups[violation.outage is not None, _limit(violation)].append(violation)
     found = []
     for (is_after, limit), violations in groups.items():
         worst = max(violations, key=lambda v: v.excess_pu)
         was, count = present.get((worst.outage, limit), math.nan), len(violations) * is_after
-        found.append(UnmetLimit(worst, was, count, *_cure(worst, failures.get(worst.element))))
+        trial = trials.get((is_after, limit), Trial("unknown"))
+        cure = _cure(worst, failures.get(worst.element), trial)
+        found.append(UnmetLimit(worst, was, count, *cure, trial.conflict))
     return tuple(sorted(found, key=lambda u: (u.contingency_count > 0, -u.violation.excess_pu)))
 
 
-def unmet_text(limits: tuple[UnmetLimit, ...], restricted: bool) -> str:
-    """`restricted` says that the search was short of moves or of time."""
-    is_open = restricted and not all(limit.violation.by_mw for limit in limits)
+def unmet_text(limits: tuple[UnmetLimit, ...], no_worse: bool) -> str:
+    state = "no worse than at present" if no_worse else "within the tolerance of the present"
     named = "; ".join(map(_named, limits[:_NAMED]))
     rest = Counter(limit.cure for limit in limits[_NAMED:])
     more = ", ".join(f"{CURES[cure]} for {count:,}" for cure, count in rest.most_common())
     return (
-        f"This one is not feasible, but leaves {counted(len(limits), 'limit')} no worse than at "
-        f"present, and all others hold: {named}"
+        f"This one is not feasible, but leaves {counted(len(limits), 'limit')} {state}, "
+        f"and all others hold: {named}"
         + (f"; and {rest.total():,} more: {more}." if rest else ".")
-        + " More moves, larger ones or more time may meet some of them." * is_open
     )
 
 
@@ -71,6 +108,8 @@ def _named(limit: UnmetLimit) -> str:
     if value:
         was = present_text(limit)
         text += f" ({value} {violation.unit}, {f'at present {was}, ' * bool(was)}limit {bound})"
+    if limit.conflict:
+        return f"{text} conflicts with {limit.conflict}"
     return f"{text} needs {CURES[limit.cure]}"
 
 
@@ -78,11 +117,18 @@ def _limit(violation: Violation) -> tuple[str, str, bool]:
     return violation.kind, violation.element, violation.value > violation.limit
 
 
-def _cure(violation: Violation, failure: str | None) -> tuple[str, str]:
+def _cure(violation: Violation, failure: str | None, trial: Trial) -> tuple[str, str]:
+    """What the violation shows by itself comes first, and then what the trial has shown."""
+    if violation.by_mw:
+        return "mw-redispatch", "the MW alone exceed the rating"
+    if violation.kind == "no-solution" and failure == "no-unit":
+        return "switching", "no unit that holds a voltage is left"
+    if violation.kind == "splits-network":
+        return "switching", "the branch is the only link"
+    if trial.cure:
+        return trial.cure, _SHOWN.get(trial.cure) or f"meeting it worsens {trial.conflict}"
     mvar = "inductive-mvar" if _is_surplus(violation) else "capacitive-mvar"
     match violation.kind:
-        case "branch-flow" if violation.by_mw:
-            return "mw-redispatch", "the MW alone exceed the rating"
         case "branch-flow":
             return "mw-redispatch", "reactive controls cannot relieve it"
         case "slack-power":
@@ -93,13 +139,7 @@ def _cure(violation: Violation, failure: str | None) -> tuple[str, str]:
             return "capacitive-mvar", "the controls cannot raise it"
         case "reactive-power":
             return mvar, "the controls cannot relieve the plant"
-        case "no-solution" if failure == "no-unit":
-            return "switching", "no unit that holds a voltage is left"
-        case "no-solution":
-            return mvar, "the grid cannot carry its load"
-        case "splits-network":
-            return "switching", "the branch is the only link"
-    return "switching", "the device is on none of its positions"
+    return mvar, "no settings were found with which the grid carries its load"
 
 
 def _is_surplus(violation: Violation) -> bool:

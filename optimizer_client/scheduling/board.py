@@ -33,7 +33,7 @@ class Board:
         orders = [Order(period, ids) for period in day.periods]
         self.free = crew.run("each period's optimum", solves.find_optimum, orders)
         self._orders = [
-            replace(o, allowed=s.allowed) for o, s in zip(orders, self.free, strict=True)
+            replace(o, insist=s.insist) for o, s in zip(orders, self.free, strict=True)
         ]
         self._latest = list(self.free)
         self._hopeful = [k for k, solved in enumerate(self.free) if solved.converged]
@@ -74,17 +74,13 @@ class Board:
 
     def tolerate(self, plan: Plan) -> Plan | None:
         """The plan, if the periods that it leaves broken need be no better than at present."""
-        unmet = np.flatnonzero(plan.broken).tolist()
-        orders = [replace(self._order(k), values=plan.values[k]) for k in unmet]
-        found = dict(
-            zip(unmet, self._crew.run("limits that stay", solves.tolerate, orders), strict=True)
-        )
-        found = {k: s for k, s in found.items() if s.allowed != self._orders[k].allowed}
-        for k, solved in found.items():
-            self._orders[k] = replace(self._orders[k], allowed=solved.allowed)
-            self._latest[k], self.cuts[k] = solved, []
-        if not found:
+        unmet = [k for k in np.flatnonzero(plan.broken).tolist() if self._orders[k].insist]
+        if not unmet:
             return None
+        for k in unmet:
+            self._orders[k], self.cuts[k] = replace(self._orders[k], insist=False), []
+        orders = {k: replace(self._order(k), values=plan.values[k]) for k in unmet}
+        found = self._solve("limits that stay", orders)
         self.best = None
         return self._plan(plan.values, found, plan)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer_client.optimization.ruled import within_largest_changes
+from optimizer_client.planner.rules import within_largest_changes
 from optimizer_client.scheduling import tuning, verdicts
 from optimizer_client.scheduling.board import Board, Plan
 from optimizer_client.scheduling.consensus import agreed_plan

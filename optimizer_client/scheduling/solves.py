@@ -1,30 +1,34 @@
-"""One period's continuous problem, with its taps and shunts free, pulled or held.
+"""One period's relaxation, with its taps and shunts free, pulled or held.
 
 A worker keeps nothing between orders. The last solution travels with them, as a warm start.
 """
 
-import math
 import threading
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.session import Evaluator
 from optimizer_client.inputs.objective import Objective
+from optimizer_client.planner.cuts import Cut
+from optimizer_client.planner.limits import COLLAPSE
+from optimizer_client.planner.optimum import optimum
+from optimizer_client.planner.relaxation import Aim, Point
+from optimizer_client.planner.rules import under_rules
+from optimizer_client.planner.state import State
 from optimizer_client.scheduling import tuning
 from optimizer_client.scheduling.day import Period
-from optimizer_client.scheduling.resuming import ResumedLimits, ResumedOpf, Warm
 from optimizer_client.search.bookkeeping import Search
-from optimizer_client.solvers.budget import BudgetedEvaluator
 from optimizer_client.solvers.nlp.objective import ProximalTerms
-from optimizer_client.solvers.stages.conceding import met_or_conceded
-from optimizer_client.solvers.stages.continuous import Point
-from optimizer_client.solvers.tuning import PENALTY
+from orpd.network.limits import FEASIBLE_PU
 
-Allowed = Mapping[Limit, float]
+
+@dataclass(frozen=True)
+class Warm:
+    point: Point
+    outages: list[int]  # those in the program
+    cuts: list[Cut]
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Order:
 
     period: Period
     ids: tuple[str, ...]
-    allowed: Allowed = field(default_factory=dict)  # by how much limits may be broken
+    insist: bool = True  # on all limits; else those that are broken at present may stay so
     warm: Warm | None = None
     values: np.ndarray | None = None  # held there; or, with `pull`, drawn there
     prices: np.ndarray | None = None
@@ -52,7 +56,7 @@ class Solved:
     cost_mw: float  # the two, as the model weighs them
     converged: bool
     reliable: bool  # the model had a solution too
-    allowed: Allowed
+    insist: bool
     warm: Warm
 
 
@@ -62,59 +66,59 @@ def solve(evaluator: Evaluator, order: Order, stop: threading.Event | None = Non
     if order.pull is None or order.prices is None:
         return task.solved(task.with_devices_held())
     terms = ProximalTerms(*map(task.by_control, (-order.prices, order.pull, order.values)))
-    return task.solved(task.opf.solve(task.budget.box, task.opf.start, rough=True, proximal=terms))
+    return task.solved(optimum(task.state, task.box, task.near, terms=terms))
 
 
 def find_optimum(evaluator: Evaluator, order: Order, stop: threading.Event | None = None) -> Solved:
-    """With the devices free. Limits that stay broken even so are held as at present."""
-    task, point = _Task(evaluator, order, stop), None
-    opf = task.opf
-    if opf.watch:  # what the base case cannot meet, every contingency would repeat
-        point = met_or_conceded(opf, opf.solve(task.budget.box, secure=False), secure=False)
-    return task.solved(met_or_conceded(opf, opf.solve(task.budget.box, point)))
-
-
-def tolerate(evaluator: Evaluator, order: Order, stop: threading.Event | None = None) -> Solved:
-    """With the devices held. They may yet move, so all that is broken at present may stay so."""
+    """With the devices free. If limits stay broken even so, they need be no better than now."""
     task = _Task(evaluator, order, stop)
-    task.opf.concede_all()
-    return task.solved(task.with_devices_held())
+    found = task.solved(optimum(task.state, task.box, exact=True))
+    if found.violation_pu and task.state.limits.at_present:
+        task.state.aim_at(Aim())
+        return task.solved(optimum(task.state, task.box, exact=True))
+    return found
 
 
 class _Task:
     def __init__(self, evaluator: Evaluator, order: Order, stop: threading.Event | None) -> None:
         problem = order.period.load(evaluator)
-        self._order, self._limits = order, ResumedLimits(problem, order.allowed)
-        self.budget = BudgetedEvaluator(
-            Search(problem, Objective(), stop=stop, limits=self._limits)
-        )
-        self.opf = ResumedOpf(self.budget, order.warm)
-        self._mw_per_pu = PENALTY * self.opf.objective.unit
+        ruled, margins = under_rules(problem)
+        search = Search(ruled, Objective(), stop=stop)
+        self._order, self.state = order, State(search, ruled, margins, problem.inspect(modes=0))
+        self.state.aim_at(Aim(order.insist))
+        self.box, self.near = self.state.controls.bounds, None
+        if warm := order.warm:
+            self.near, self.state.relaxation.outages = warm.point, warm.outages
+            self.state.cuts.pool = [replace(cut) for cut in warm.cuts]
         place = {control.id: k for k, control in enumerate(problem.controls)}
         self._columns = np.array([place.get(name, -1) for name in order.ids], int)
 
     def by_control(self, values: Any) -> np.ndarray:
-        spread = np.zeros(len(self.budget.span) + 1)  # the last is for devices out of service
+        spread = np.zeros(len(self.box.low) + 1)  # the last is for devices out of service
         spread[self._columns] = values
         return spread[:-1]
 
     def with_devices_held(self) -> Point:
-        box = self.budget.box.held(self.by_control(1) > 0, self.by_control(self._order.values))
-        return self.opf.solve(box, self.opf.start)
+        box = self.box.held(self.by_control(1) > 0, self.by_control(self._order.values))
+        return optimum(self.state, box, self.near, exact=True)
 
     def solved(self, point: Point) -> Solved:
-        converged = math.isfinite(point.score.objective + point.score.violation_pu)
-        loss = point.score.objective if converged else 0.0
-        violation = point.score.violation_pu if converged else tuning.NO_SOLUTION_PU
+        state, insist = self.state, self.state.relaxation.aim.insist
+        verdict = state.judge.verdict(state.controls.nearest(point.settings, False), state.judge.watched)
+        beyond = {k: verdict.excess[k] for k in verdict.exceeded} if insist else verdict.breaches
+        violation = sum(tuning.NO_SOLUTION_PU if k.kind == COLLAPSE else pu for k, pu in beyond.items())
+        violation = violation * (violation > FEASIBLE_PU) if verdict.converged else tuning.NO_SOLUTION_PU
+        loss = float(verdict.base.loss_mw[0]) if verdict.converged else 0.0
+        cost = verdict.merit.cost if verdict.converged and not insist else loss
         return Solved(
-            settings=point.settings,
+            settings=verdict.settings,
             values=np.append(point.settings, np.nan)[self._columns],
             slopes=np.append(point.slopes, np.nan)[self._columns],
             loss_mw=loss,
             violation_pu=violation,
-            cost_mw=loss + self._mw_per_pu * violation,
-            converged=converged,
-            reliable=converged and not point.solution.failed,
-            allowed=self._limits.allowed,
-            warm=self.opf.packed(point),
+            cost_mw=cost + state.relaxation.penalty * violation,
+            converged=verdict.converged,
+            reliable=verdict.converged and not point.solution.failed,
+            insist=insist,
+            warm=Warm(point, state.relaxation.outages, state.cuts.pool),
         )

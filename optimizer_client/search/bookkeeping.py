@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,10 +14,7 @@ from optimizer_client.errors import EvaluatorError
 from optimizer_client.evaluation.batch import Batch, join_batches
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.inputs.objective import TERMS, Objective
-from optimizer_client.search.concessions import Concessions
 from optimizer_client.search.ranking import Score, Scores
-from orpd.network.controls import VOLTAGE
-from orpd.network.limits import FEASIBLE_PU
 
 _SLICE_S = 1.0  # about the most work that is lost when a search with contingencies stops
 
@@ -38,6 +35,8 @@ class Progress:
     violation_pu: float  # beyond the limits that are held as they are at present
     feasible: bool
     settings: np.ndarray | None = field(default=None, repr=False, compare=False)  # not in `history`
+    voltage_excess_pu: float | None = None  # None if a population method does not know it
+    moves: int = 0
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,9 @@ class Best:
     objective: float
     violation_pu: float
     feasible: bool
-    score: Score  # with the price of its moves
+    score: Score
     figures: dict[str, float]  # those that its batch had
+    voltage_excess_pu: float | None = None
 
     def precedes(self, other: "Best") -> bool:
         return (not self.feasible, self.score) < (not other.feasible, other.score)
@@ -66,41 +66,32 @@ class Search:
         time_limit_s: float | None = None,
         stop: threading.Event | None = None,
         progress: Callable[[Progress], None] | None = None,
-        limits: Concessions | None = None,
         start: np.ndarray | None = None,
     ) -> None:
-        """`limits` are the problem's own unless given. `start` is an earlier dispatch."""
-        self.limits = limits or Concessions(problem)
+        """`start` is an earlier dispatch."""
+        self.problem = problem  # with the ranges and the allowances by which `best` is judged
+        self.relaxed = False  # whether those allow a limit to stay broken
         self.start = start
-        self._unstoppable = False
         self.objective = objective
         self.seed, self.rng = int(seed), np.random.default_rng(seed)
         self.max_moves = max_moves
-        self.move_price = 0.0  # added to the objective for each control moved, when ranking
         self.evaluations = 0
         self.best: Best | None = None
         self.history: list[Progress] = []  # one entry for each new best
         self.warnings: list[str] = []  # for the result
-        self.suspects: set[int] = (
-            set()
-        )  # the contingencies seen to bring a limit near, if looked for
         self._started = time.monotonic()
         self._time_limit_s = np.inf if time_limit_s is None else time_limit_s
+        self.is_patient = bool(np.isfinite(self._time_limit_s))  # it searches until then, if it gains
         self._stop = stop or threading.Event()
         self._progress = progress
         self._slice_rows = 1
         self._stage: tuple[str, float | None] = ("starting", None)
 
     @property
-    def problem(self) -> Problem:
-        return self.limits.problem
-
-    @property
     def may_repair(self) -> bool:
         """A repair moves voltage targets, to any value in their whole range."""
-        given = self.limits.given
-        ranges = zip(given.controls, given._ranges, strict=True)
-        whole = all(span is control for control, span in ranges if control.kind == VOLTAGE)
+        rules = self.problem._spec.rules
+        whole = not rules.has_steps and rules.largest_voltage_change is None
         return whole and self.max_moves is None
 
     @property
@@ -113,7 +104,7 @@ class Search:
 
     @property
     def stopped(self) -> bool:
-        return not self._unstoppable and (self._stop.is_set() or self.seconds_left <= 0)
+        return self._stop.is_set() or self.seconds_left <= 0
 
     def check(self) -> None:
         """Raise `SearchStopped` if the search should end now."""
@@ -161,15 +152,9 @@ class Search:
             raise SearchStopped
         return batch
 
-    def offer(self, settings: np.ndarray, base: Batch, after_pu: float) -> None:
-        """A candidate whose contingencies the evaluator has all solved already, and found to break
-        their limits by `after_pu`. `base` is its evaluation without them."""
-        holds = (base.max_violation_pu <= FEASIBLE_PU) & (base.control_violation_pu == 0)
-        off = np.abs(self.problem.snap(settings) - settings) > 1e-9
-        placed = all(self.problem.controls[k].kind == VOLTAGE for k in np.flatnonzero(off))
-        violation = base.violation_pu + after_pu
-        whole = replace(base, feasible=holds & placed & (after_pu == 0), violation_pu=violation)
-        self._keep_best(settings[None], whole)
+    def keep(self, best: Best) -> None:
+        self.best = best
+        self.history.append(self._state())
 
     @contextmanager
     def stoppable(self) -> Iterator[None]:
@@ -182,48 +167,21 @@ class Search:
             self.check()
             raise
 
-    @contextmanager
-    def unstoppable(self) -> Iterator[None]:
-        self._unstoppable = True
-        try:
-            yield
-        finally:
-            self._unstoppable = False
+    def beside(self, problem: Problem, objective: Objective, seconds: float) -> "Search":
+        """A search of its own, which stops with this one or after so many seconds."""
+        return Search(
+            problem,
+            objective,
+            seed=self.seed,
+            max_moves=self.max_moves,
+            time_limit_s=seconds,
+            stop=self._stop,
+        )
 
-    @contextmanager
-    def keeping_back(self, share: float) -> Iterator[None]:
-        """The search stops when only this share of the time that is now left remains."""
-        limit, now = self._time_limit_s, self.seconds
-        self._time_limit_s = now + (limit - now) * (1 - share) if share < 1 else now
-        try:
-            yield
-        finally:
-            self._time_limit_s = limit
-
-    def beside(self, limits: Concessions, objective: Objective, share: float) -> "Search":
-        """A search of its own, which stops with this one or after a share of its time."""
-        seconds = self.seconds_left * share
-        return Search(limits.given, objective, time_limit_s=seconds, stop=self._stop, limits=limits)
-
-    @contextmanager
-    def part(self, objective: Objective, share: float, found: list) -> Iterator["Search"]:
-        """A search `beside` this one, under the same limits. Its best settings go to `found`."""
-        part = self.beside(self.limits, objective, share)
-        part.start, part.rng = self.start, self.rng
-        try:
-            with suppress(SearchStopped):
-                yield part
-        finally:
-            self.evaluations += part.evaluations
-            self.suspects |= part.suspects
-            if part.best:
-                found.append(part.best.settings)
-                with self.unstoppable():
-                    self.evaluate(part.best.settings)
-        self.check()
-
-    def restart(self, limits: Concessions) -> None:
-        self.limits, self.best = limits, None
+    def extended(self, seconds: float = np.inf) -> "Search":
+        """This search, with so much time from now on: for what is worked out after it."""
+        self._time_limit_s = self.seconds + seconds
+        return self
 
     def moved(self, settings: np.ndarray) -> np.ndarray:
         """Which controls differ from their present value."""
@@ -264,24 +222,21 @@ class Search:
         if not allowed.any():
             return
         value = self.objective.value(batch)
-        charge = np.zeros(len(value))
-        if self.move_price:
-            charge = self.move_price * self.moved(settings).sum(axis=1)
-        scores = Scores(np.where(batch.feasible, 0.0, batch.violation_pu), value + charge)
+        scores = Scores(np.where(batch.feasible, 0.0, batch.violation_pu), value)
         order = scores.order
         row = order[allowed[order]][0]
-        columns = {name: getattr(batch, name) for name, _ in TERMS.values()}
+        plain = not (self.problem._security_count or self.problem._allowed)
         found = Best(
             settings[row].copy(),
             float(value[row]),
             float(batch.violation_pu[row]),
             bool(batch.feasible[row]),
             scores[row],
-            {name: float(column[row]) for name, column in columns.items() if column.size},
+            figures_of(batch, row),
+            float(batch.voltage_violation_pu[row]) if plain else None,
         )
         if self.best is None or found.precedes(self.best):
-            self.best = found
-            self.history.append(self._state())
+            self.keep(found)
 
     def _placed(self, settings: np.ndarray) -> np.ndarray:
         placed = np.abs(self.problem.snap(settings) - settings) <= 1e-9
@@ -295,5 +250,12 @@ class Search:
             self.seconds,
             best.objective,
             best.violation_pu,
-            best.feasible and not self.limits.made,
+            best.feasible and not self.relaxed,
+            voltage_excess_pu=best.voltage_excess_pu,
+            moves=int(self.moved(best.settings).sum()) if self.best else 0,
         )
+
+
+def figures_of(batch: Batch, row: int) -> dict[str, float]:
+    columns = {name: getattr(batch, name) for name, _ in TERMS.values()}
+    return {name: float(column[row]) for name, column in columns.items() if column.size}

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer_client.evaluation.batch import Batch
-from orpd.network.limits import FEASIBLE_PU
 
 _VIOLATION_DIGITS = 8  # finer differences are the power flow's noise
 # As one number, an infeasible candidate is its violation times this, which is above any objective.
@@ -18,16 +17,6 @@ class Score:
 
     violation_pu: float  # 0 if every limit holds, +inf with no power-flow solution
     objective: float
-
-    def beats(self, other: "Score") -> bool:
-        """Better by more than the solvers' noise."""
-        if self.violation_pu < other.violation_pu - FEASIBLE_PU / 2:
-            return True
-        gain = other.objective - self.objective
-        return self.violation_pu <= other.violation_pu + 1e-8 and gain > 1e-8 * abs(self.objective)
-
-    def plus(self, charge: float) -> "Score":
-        return Score(self.violation_pu, self.objective + charge)
 
 
 @dataclass(frozen=True)
@@ -45,11 +34,6 @@ class Scores:
     @property
     def order(self) -> np.ndarray:
         return np.lexsort((self.objective, self.violation_pu.round(_VIOLATION_DIGITS)))
-
-
-def broken_pu(batch: Batch) -> np.ndarray:
-    """The summed violation, or 0 where every limit holds. Positions are not looked at."""
-    return np.where(batch.max_violation_pu <= FEASIBLE_PU, 0.0, batch.violation_pu)
 
 
 def as_one_number(batch: Batch, objective: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ def write_progress(state: Progress) -> pb.Progress:
 
 def write_result(result: Result) -> pb.OptimizeResult:
     document = result.to_dict()
+    del document["history"]  # the message has more of each entry
     document["objective"] = _objective(result.objective)
     document["ended"] = enum_member("ENDING", result.ended)
     for control in document["controls"]:

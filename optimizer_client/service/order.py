@@ -7,12 +7,12 @@ from typing import Any
 from optimizer_client.algorithms import ALGORITHMS
 from optimizer_client.errors import InputError
 from optimizer_client.inputs.objective import Objective
-from optimizer_client.inputs.preset import with_operator
+from optimizer_client.inputs.preset import with_operator, with_tolerance
 from optimizer_client.inputs.rules import KEYS, Rules
 from optimizer_client.inputs.settings import SettingsFile, settings_of
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.optimization.method import choose_algorithm
-from optimizer_client.solvers import SOLVERS
+from optimizer_client.planner import SOLVERS
 from orpd.transport.conventions import CASE_FORMATS
 from orpd.v1 import evaluator_pb2
 from orpd.v1 import optimizer_pb2 as pb
@@ -83,6 +83,7 @@ def _spec(request: pb.OptimizeRequest) -> ProblemSpec:
         max_moves=request.max_moves if request.HasField("max_moves") else None,
         min_gain=request.min_gain,
     )
+    spec = with_tolerance(spec) if request.tolerant else spec
     return with_operator(spec) if request.operator else spec
 
 

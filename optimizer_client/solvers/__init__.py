@@ -1,4 +1,7 @@
-"""The methods that use derivatives. CasADi, SciPy and Clarabel are imported only when one runs."""
+"""The nonlinear program, the bound and the advice on MVAr.
+
+CasADi, SciPy and Clarabel are imported only when one runs.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +12,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from optimizer_client.errors import InputError
-
 if TYPE_CHECKING:
     import numpy as np
 
     from optimizer_client.evaluation.inspection import Inspection
     from optimizer_client.evaluation.problem import Problem
-    from optimizer_client.search.bookkeeping import Search
-
-SOLVERS = {
-    "auto": "Interior point, taps and shunts fixed in stages, then a search of nearby positions",
-    "ip": "Interior-point baseline: solve, round to the nearest positions, solve again",
-}
 
 
 @dataclass(frozen=True)
@@ -39,40 +34,6 @@ class Support:
 
     bus: int
     mvar: float
-
-
-def run_solver(name: str, search: Search, *, min_gain: float = 0.0) -> None:
-    """Run one of `SOLVERS`. The answer is `search.best`."""
-    objective = search.objective
-    if name == "ip" and objective.outputs:
-        raise InputError(
-            "objective: ip takes loss, voltage-deviation, reactive-reserve and cost, "
-            f"not {objective}. Use the algorithm auto"
-        )
-    from optimizer_client.solvers import methods
-
-    (methods.auto if name == "auto" else methods.interior_point)(search, min_gain)
-
-
-def sweep_front(search: Search, found: list[np.ndarray]) -> None:
-    """`auto` for several objectives. `found` gets each dispatch as it comes."""
-    from optimizer_client.solvers import methods
-
-    methods.front(search, found)
-
-
-def concede_unmet(search: Search) -> None:
-    """For a method that cannot tell by itself: give up the limits that the MW make hopeless."""
-    from optimizer_client.solvers import methods
-
-    methods.concede_unmet(search)
-
-
-def put_on_steps(search: Search, settings: np.ndarray, was_feasible: bool) -> None:
-    """From a solver's answer to one whose voltage targets are on the steps of `search.problem`."""
-    from optimizer_client.solvers.stages import voltage_steps
-
-    voltage_steps.put_on_steps(search, settings, was_feasible)
 
 
 def lower_bound(

@@ -25,3 +25,10 @@ class Interval:
     @property
     def free(self) -> np.ndarray:
         return self.low < self.high
+
+    def including(self, values: np.ndarray) -> "Interval":
+        return Interval(np.minimum(self.low, values), np.maximum(self.high, values))
+
+    def where(self, which: np.ndarray, other: "Interval") -> "Interval":
+        """These intervals, with those in the mask `which` taken from `other`."""
+        return Interval(np.where(which, other.low, self.low), np.where(which, other.high, self.high))

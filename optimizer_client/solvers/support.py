@@ -10,6 +10,7 @@ from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
+from optimizer_client.solvers.nlp.limits import Adjustment
 from optimizer_client.solvers.nlp.model import Model, Penalties, first_guess
 from optimizer_client.solvers.nlp.solver import Solver
 from orpd.network.limits import BASE_CASE
@@ -27,7 +28,7 @@ def least_support(
     outages = _worst_outages(
         problem, settings, max(tuning.SUPPORT_MODEL_BUSES // network.grid.size, 1)
     )
-    hopeless = dict.fromkeys(problem._overloaded_by_mw(state), np.inf)  # no MVAr cure these
+    hopeless = dict.fromkeys(problem._overloaded_by_mw(state), Adjustment(shift=np.inf))
     added = _solve(network, settings, outages, hopeless, stopped)
     if added is None and outages and not stopped():
         added = _solve(network, settings, [], hopeless, stopped)
@@ -53,13 +54,13 @@ def _solve(
     network: DispatchProblem,
     settings: np.ndarray,
     outages: list[int],
-    allowed: dict[Limit, float],
+    adjusted: dict[Limit, Adjustment],
     stopped: Callable[[], bool],
 ) -> np.ndarray | None:
     """The susceptance to add at each bus, in pu; None if no power flow is found."""
     penalties = Penalties(*(tuning.SUPPORT_PRICE * factor for factor in tuning.SUPPORT_PENALTIES))
     model = Model(
-        network, dict.fromkeys([BASE_CASE, *outages], first_guess(network)), penalties, allowed
+        network, dict.fromkeys([BASE_CASE, *outages], first_guess(network)), penalties, adjusted
     )
     model.confine(Interval(settings, settings), settings)
     program, buses = model.program, np.arange(network.grid.size)
@@ -73,7 +74,7 @@ def _solve(
     solver, added, solution = Solver(program, price[:0]), None, None
     for _ in range(3):
         solution = solver.solve(stopped, solution)
-        if not solution.solved:
+        if solution.failed or solution.cut_short:
             break
         added = solution.x[capacitor] + solution.x[reactor]
         share = np.abs(added) / max(np.abs(added).max(), tuning.LEAST_SUPPORT_PU)

@@ -19,7 +19,7 @@ from optimizer_client.inputs.objective import Objective, ObjectiveLike
 from optimizer_client.inputs.rules import Rules
 from optimizer_client.inputs.spec import ProblemSpec
 from optimizer_client.optimization.method import choose_algorithm
-from optimizer_client.solvers import SOLVERS
+from optimizer_client.planner import SOLVERS
 from optimizer_client.studies.trial import Entrant
 
 POPULATION, GENERATIONS = 50, 300
@@ -85,6 +85,8 @@ def read_problems(sources: Sequence[Source], objective: ObjectiveLike | None) ->
 def fingerprint(spec: ProblemSpec) -> str:
     options = repr((spec.name, str(spec.objective), spec.max_moves, spec.min_gain)).encode()
     options += repr(spec.rules).encode() * (spec.rules != Rules())
+    tolerances = spec.rules.flow_tolerance_percent, spec.rules.voltage_tolerance_pu
+    options += repr(tolerances).encode() * spec.rules.is_tolerant
     return hashlib.sha256(options + spec.request.SerializeToString(deterministic=True)).hexdigest()
 
 

@@ -4,7 +4,7 @@ From the from end: a magnetising admittance, an ideal transformer, then a pi sec
 vector form and CasADi's symbolic one are tested against this.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,11 @@ class Branches(Frozen):
             ratings=np.where(rated, table.ratings[rows] / case.base_mva, np.inf),
             tables={index[t.branch]: t for t in case.impedance_tables if t.branch in index},
         )
+
+    def some(self, which: np.ndarray) -> "Branches":
+        arrays = {k: v[which] for k, v in vars(self).items() if k in _ARRAYS}
+        tables = {k: self.tables[old] for k, old in enumerate(which.tolist()) if old in self.tables}
+        return Branches(id=tuple(self.id[k] for k in which), tables=tables, **arrays)
 
     def two_ports(self, ratio: np.ndarray) -> np.ndarray:
         """yff, yft, ytf and ytt behind the ratio, with the pi section that each has at `ratio`."""
@@ -105,6 +110,9 @@ class Branches(Frozen):
         """Across any impedance, in radians."""
         across = voltage[self.from_node] * np.conj(voltage[self.to_node] * self.in_phase)
         return float(np.abs(np.angle(across[self.in_phase != 0])).max(initial=0.0))
+
+
+_ARRAYS = {field.name for field in fields(Branches)} - {"id", "tables"}
 
 
 def two_port(

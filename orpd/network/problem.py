@@ -116,6 +116,27 @@ class DispatchProblem(Frozen):
         moved = (column >= 0) & (settings != self.present)[column]
         return np.where(moved, settings[column], self.grid.branches.ratio)
 
+    def overloads(
+        self, rows: np.ndarray, voltage_pu: np.ndarray, angle_deg: np.ndarray, which: np.ndarray
+    ) -> np.ndarray:
+        """For each row of settings and its solution, by how much some branches pass a rating."""
+        branches, found = self.grid.branches.some(which), np.empty((len(rows), len(which)))
+        ends = np.r_[branches.from_node, branches.to_node]
+        voltage = voltage_pu[:, ends] * np.exp(1j * np.radians(angle_deg[:, ends]))
+        column = self.tap_column[which]
+        moved = (column >= 0) & (rows != self.present)[:, column]
+        ratios, kind = np.unique(
+            np.where(moved, rows[:, column], branches.ratio), axis=0, return_inverse=True
+        )
+        for k, ratio in enumerate(ratios):
+            yff, yft, ytf, ytt = branches.admittances(ratio)
+            near, far = np.split(voltage[kind == k], 2, axis=1)
+            v, current = np.stack((near, far), -1), np.stack((yff * near + yft * far, ytf * near + ytt * far), -1)
+            power = v * current.conj()
+            carried = np.stack((abs(power), abs(current), abs(power.real)), -1)
+            found[kind == k] = (carried - branches.ratings).max(axis=(2, 3))
+        return found
+
     def shunts(self, settings: np.ndarray) -> np.ndarray:
         """Per node, the whole shunt admittance."""
         mva = add_up(self.shunt_node, self.added_mw(settings) + 1j * settings, self.grid.size)

@@ -34,6 +34,10 @@ class Cure(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CURE_CAPACITIVE_MVAR: _ClassVar[Cure]
     CURE_INDUCTIVE_MVAR: _ClassVar[Cure]
     CURE_SWITCHING: _ClassVar[Cure]
+    CURE_MORE_MOVES: _ClassVar[Cure]
+    CURE_LARGER_CHANGE: _ClassVar[Cure]
+    CURE_CONFLICT: _ClassVar[Cure]
+    CURE_UNKNOWN: _ClassVar[Cure]
 OBJECTIVE_KIND_UNSPECIFIED: ObjectiveKind
 OBJECTIVE_KIND_LOSS: ObjectiveKind
 OBJECTIVE_KIND_VOLTAGE_DEVIATION: ObjectiveKind
@@ -51,9 +55,13 @@ CURE_MW_REDISPATCH: Cure
 CURE_CAPACITIVE_MVAR: Cure
 CURE_INDUCTIVE_MVAR: Cure
 CURE_SWITCHING: Cure
+CURE_MORE_MOVES: Cure
+CURE_LARGER_CHANGE: Cure
+CURE_CONFLICT: Cure
+CURE_UNKNOWN: Cure
 
 class OptimizeRequest(_message.Message):
-    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id", "operator", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "start", "progress_settings", "flow_margin_percent", "snapshot")
+    __slots__ = ("case", "options", "objective", "algorithm", "seed", "population", "generations", "max_evaluations", "max_moves", "min_gain", "time_limit_s", "parameters", "plain", "bound", "save_case", "request_id", "operator", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "start", "progress_settings", "flow_margin_percent", "snapshot", "tolerant", "flow_tolerance_percent", "voltage_tolerance_pu")
     class ParametersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -94,6 +102,9 @@ class OptimizeRequest(_message.Message):
     PROGRESS_SETTINGS_FIELD_NUMBER: _ClassVar[int]
     FLOW_MARGIN_PERCENT_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
+    TOLERANT_FIELD_NUMBER: _ClassVar[int]
+    FLOW_TOLERANCE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_TOLERANCE_PU_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     options: _problem_pb2.ProblemOptions
     objective: Objective
@@ -120,7 +131,10 @@ class OptimizeRequest(_message.Message):
     progress_settings: bool
     flow_margin_percent: float
     snapshot: _evaluator_pb2.Snapshot
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ..., operator: _Optional[bool] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., start: _Optional[_Mapping[str, float]] = ..., progress_settings: _Optional[bool] = ..., flow_margin_percent: _Optional[float] = ..., snapshot: _Optional[_Union[_evaluator_pb2.Snapshot, _Mapping]] = ...) -> None: ...
+    tolerant: bool
+    flow_tolerance_percent: float
+    voltage_tolerance_pu: float
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., population: _Optional[int] = ..., generations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_moves: _Optional[int] = ..., min_gain: _Optional[float] = ..., time_limit_s: _Optional[float] = ..., parameters: _Optional[_Mapping[str, str]] = ..., plain: _Optional[bool] = ..., bound: _Optional[bool] = ..., save_case: _Optional[_Union[SaveCase, _Mapping]] = ..., request_id: _Optional[str] = ..., operator: _Optional[bool] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., start: _Optional[_Mapping[str, float]] = ..., progress_settings: _Optional[bool] = ..., flow_margin_percent: _Optional[float] = ..., snapshot: _Optional[_Union[_evaluator_pb2.Snapshot, _Mapping]] = ..., tolerant: _Optional[bool] = ..., flow_tolerance_percent: _Optional[float] = ..., voltage_tolerance_pu: _Optional[float] = ...) -> None: ...
 
 class Objective(_message.Message):
     __slots__ = ("terms", "front")
@@ -157,7 +171,7 @@ class OptimizeResponse(_message.Message):
     def __init__(self, request_id: _Optional[str] = ..., progress: _Optional[_Union[Progress, _Mapping]] = ..., result: _Optional[_Union[OptimizeResult, _Mapping]] = ...) -> None: ...
 
 class Progress(_message.Message):
-    __slots__ = ("stage", "fraction", "evaluations", "seconds", "objective", "violation_pu", "feasible", "settings")
+    __slots__ = ("stage", "fraction", "evaluations", "seconds", "objective", "violation_pu", "feasible", "settings", "voltage_excess_pu", "moves")
     class SettingsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -173,6 +187,8 @@ class Progress(_message.Message):
     VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_EXCESS_PU_FIELD_NUMBER: _ClassVar[int]
+    MOVES_FIELD_NUMBER: _ClassVar[int]
     stage: str
     fraction: float
     evaluations: int
@@ -181,10 +197,12 @@ class Progress(_message.Message):
     violation_pu: float
     feasible: bool
     settings: _containers.ScalarMap[str, float]
-    def __init__(self, stage: _Optional[str] = ..., fraction: _Optional[float] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., objective: _Optional[float] = ..., violation_pu: _Optional[float] = ..., feasible: _Optional[bool] = ..., settings: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    voltage_excess_pu: float
+    moves: int
+    def __init__(self, stage: _Optional[str] = ..., fraction: _Optional[float] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., objective: _Optional[float] = ..., violation_pu: _Optional[float] = ..., feasible: _Optional[bool] = ..., settings: _Optional[_Mapping[str, float]] = ..., voltage_excess_pu: _Optional[float] = ..., moves: _Optional[int] = ...) -> None: ...
 
 class OptimizeResult(_message.Message):
-    __slots__ = ("feasible", "verdict", "converged", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "before", "controls", "moves", "violations", "warnings", "assumptions", "algorithm", "objective", "objective_value", "seed", "evaluations", "seconds", "ended", "error", "lower_bound_mw", "gap", "proved_infeasible", "support", "modes", "outages", "skipped_outages", "front", "history", "saved_case", "max_moves", "contingencies", "skipped_contingencies", "shortfall_mw", "binding", "loss_without_contingencies_mw", "security_cost_mw", "reactive_reserve", "no_worse", "unmet", "unchecked", "steps", "reserves")
+    __slots__ = ("feasible", "verdict", "converged", "loss_mw", "voltage_deviation", "min_eigenvalue", "l_index", "cost", "violation_pu", "before", "controls", "moves", "violations", "warnings", "assumptions", "algorithm", "objective", "objective_value", "seed", "evaluations", "seconds", "ended", "error", "lower_bound_mw", "gap", "proved_infeasible", "support", "modes", "outages", "skipped_outages", "front", "history", "saved_case", "max_moves", "contingencies", "skipped_contingencies", "shortfall_mw", "binding", "loss_without_contingencies_mw", "security_cost_mw", "reactive_reserve", "no_worse", "unmet", "unchecked", "steps", "reserves", "within_tolerance", "purposes")
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONVERGED_FIELD_NUMBER: _ClassVar[int]
@@ -231,6 +249,8 @@ class OptimizeResult(_message.Message):
     UNCHECKED_FIELD_NUMBER: _ClassVar[int]
     STEPS_FIELD_NUMBER: _ClassVar[int]
     RESERVES_FIELD_NUMBER: _ClassVar[int]
+    WITHIN_TOLERANCE_FIELD_NUMBER: _ClassVar[int]
+    PURPOSES_FIELD_NUMBER: _ClassVar[int]
     feasible: bool
     verdict: str
     converged: bool
@@ -277,21 +297,37 @@ class OptimizeResult(_message.Message):
     unchecked: _containers.RepeatedScalarFieldContainer[str]
     steps: _containers.RepeatedCompositeFieldContainer[SwitchingStep]
     reserves: _containers.RepeatedCompositeFieldContainer[UnitReserve]
-    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., converged: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., before: _Optional[_Union[Figures, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., algorithm: _Optional[str] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., objective_value: _Optional[float] = ..., seed: _Optional[int] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., lower_bound_mw: _Optional[float] = ..., gap: _Optional[float] = ..., proved_infeasible: _Optional[bool] = ..., support: _Optional[_Iterable[_Union[ReactiveSupport, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[WeakMode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageSummary, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., front: _Optional[_Iterable[_Union[FrontPoint, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., saved_case: _Optional[_Union[_evaluator_pb2.ExportCaseResponse, _Mapping]] = ..., max_moves: _Optional[int] = ..., contingencies: _Optional[_Iterable[_Union[ContingencySummary, _Mapping]]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., shortfall_mw: _Optional[float] = ..., binding: _Optional[_Iterable[_Union[BindingLimit, _Mapping]]] = ..., loss_without_contingencies_mw: _Optional[float] = ..., security_cost_mw: _Optional[float] = ..., reactive_reserve: _Optional[float] = ..., no_worse: _Optional[bool] = ..., unmet: _Optional[_Iterable[_Union[UnmetLimit, _Mapping]]] = ..., unchecked: _Optional[_Iterable[str]] = ..., steps: _Optional[_Iterable[_Union[SwitchingStep, _Mapping]]] = ..., reserves: _Optional[_Iterable[_Union[UnitReserve, _Mapping]]] = ...) -> None: ...
+    within_tolerance: bool
+    purposes: _containers.RepeatedCompositeFieldContainer[MovePurpose]
+    def __init__(self, feasible: _Optional[bool] = ..., verdict: _Optional[str] = ..., converged: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., violation_pu: _Optional[float] = ..., before: _Optional[_Union[Figures, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., violations: _Optional[_Iterable[_Union[BrokenLimit, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., assumptions: _Optional[_Iterable[str]] = ..., algorithm: _Optional[str] = ..., objective: _Optional[_Union[Objective, _Mapping]] = ..., objective_value: _Optional[float] = ..., seed: _Optional[int] = ..., evaluations: _Optional[int] = ..., seconds: _Optional[float] = ..., ended: _Optional[_Union[Ending, str]] = ..., error: _Optional[str] = ..., lower_bound_mw: _Optional[float] = ..., gap: _Optional[float] = ..., proved_infeasible: _Optional[bool] = ..., support: _Optional[_Iterable[_Union[ReactiveSupport, _Mapping]]] = ..., modes: _Optional[_Iterable[_Union[WeakMode, _Mapping]]] = ..., outages: _Optional[_Iterable[_Union[OutageSummary, _Mapping]]] = ..., skipped_outages: _Optional[_Iterable[str]] = ..., front: _Optional[_Iterable[_Union[FrontPoint, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Progress, _Mapping]]] = ..., saved_case: _Optional[_Union[_evaluator_pb2.ExportCaseResponse, _Mapping]] = ..., max_moves: _Optional[int] = ..., contingencies: _Optional[_Iterable[_Union[ContingencySummary, _Mapping]]] = ..., skipped_contingencies: _Optional[_Iterable[str]] = ..., shortfall_mw: _Optional[float] = ..., binding: _Optional[_Iterable[_Union[BindingLimit, _Mapping]]] = ..., loss_without_contingencies_mw: _Optional[float] = ..., security_cost_mw: _Optional[float] = ..., reactive_reserve: _Optional[float] = ..., no_worse: _Optional[bool] = ..., unmet: _Optional[_Iterable[_Union[UnmetLimit, _Mapping]]] = ..., unchecked: _Optional[_Iterable[str]] = ..., steps: _Optional[_Iterable[_Union[SwitchingStep, _Mapping]]] = ..., reserves: _Optional[_Iterable[_Union[UnitReserve, _Mapping]]] = ..., within_tolerance: _Optional[bool] = ..., purposes: _Optional[_Iterable[_Union[MovePurpose, _Mapping]]] = ...) -> None: ...
+
+class MovePurpose(_message.Message):
+    __slots__ = ("id", "relieves", "saves_mw", "objective_gain")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    RELIEVES_FIELD_NUMBER: _ClassVar[int]
+    SAVES_MW_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_GAIN_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    relieves: str
+    saves_mw: float
+    objective_gain: float
+    def __init__(self, id: _Optional[str] = ..., relieves: _Optional[str] = ..., saves_mw: _Optional[float] = ..., objective_gain: _Optional[float] = ...) -> None: ...
 
 class UnmetLimit(_message.Message):
-    __slots__ = ("violation", "present", "contingency_count", "cure", "reason")
+    __slots__ = ("violation", "present", "contingency_count", "cure", "reason", "conflict")
     VIOLATION_FIELD_NUMBER: _ClassVar[int]
     PRESENT_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
     CURE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    CONFLICT_FIELD_NUMBER: _ClassVar[int]
     violation: BrokenLimit
     present: float
     contingency_count: int
     cure: Cure
     reason: str
-    def __init__(self, violation: _Optional[_Union[BrokenLimit, _Mapping]] = ..., present: _Optional[float] = ..., contingency_count: _Optional[int] = ..., cure: _Optional[_Union[Cure, str]] = ..., reason: _Optional[str] = ...) -> None: ...
+    conflict: str
+    def __init__(self, violation: _Optional[_Union[BrokenLimit, _Mapping]] = ..., present: _Optional[float] = ..., contingency_count: _Optional[int] = ..., cure: _Optional[_Union[Cure, str]] = ..., reason: _Optional[str] = ..., conflict: _Optional[str] = ...) -> None: ...
 
 class SwitchingStep(_message.Message):
     __slots__ = ("id", "checked", "loss_mw", "violations", "violation_count", "unavoidable")
@@ -550,7 +586,7 @@ class FrontPoint(_message.Message):
     def __init__(self, loss_mw: _Optional[float] = ..., voltage_deviation: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., l_index: _Optional[float] = ..., cost: _Optional[float] = ..., feasible: _Optional[bool] = ..., compromise: _Optional[bool] = ..., settings: _Optional[_Iterable[float]] = ..., reactive_reserve: _Optional[float] = ...) -> None: ...
 
 class ScheduleRequest(_message.Message):
-    __slots__ = ("case", "options", "profile", "cases", "case_minutes", "max_operations", "time_limit_s", "save_cases", "request_id", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "flow_margin_percent")
+    __slots__ = ("case", "options", "profile", "cases", "case_minutes", "max_operations", "time_limit_s", "save_cases", "request_id", "voltage_margin_pu", "voltage_step", "voltage_step_kv", "largest_voltage_change", "largest_position_change", "flow_margin_percent", "flow_tolerance_percent", "voltage_tolerance_pu")
     CASE_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     PROFILE_FIELD_NUMBER: _ClassVar[int]
@@ -566,6 +602,8 @@ class ScheduleRequest(_message.Message):
     LARGEST_VOLTAGE_CHANGE_FIELD_NUMBER: _ClassVar[int]
     LARGEST_POSITION_CHANGE_FIELD_NUMBER: _ClassVar[int]
     FLOW_MARGIN_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    FLOW_TOLERANCE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_TOLERANCE_PU_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     options: _problem_pb2.ProblemOptions
     profile: str
@@ -581,7 +619,9 @@ class ScheduleRequest(_message.Message):
     largest_voltage_change: float
     largest_position_change: int
     flow_margin_percent: float
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., profile: _Optional[str] = ..., cases: _Optional[_Iterable[_Union[_problem_pb2.Case, _Mapping]]] = ..., case_minutes: _Optional[float] = ..., max_operations: _Optional[int] = ..., time_limit_s: _Optional[float] = ..., save_cases: _Optional[bool] = ..., request_id: _Optional[str] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., flow_margin_percent: _Optional[float] = ...) -> None: ...
+    flow_tolerance_percent: float
+    voltage_tolerance_pu: float
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., options: _Optional[_Union[_problem_pb2.ProblemOptions, _Mapping]] = ..., profile: _Optional[str] = ..., cases: _Optional[_Iterable[_Union[_problem_pb2.Case, _Mapping]]] = ..., case_minutes: _Optional[float] = ..., max_operations: _Optional[int] = ..., time_limit_s: _Optional[float] = ..., save_cases: _Optional[bool] = ..., request_id: _Optional[str] = ..., voltage_margin_pu: _Optional[float] = ..., voltage_step: _Optional[float] = ..., voltage_step_kv: _Optional[float] = ..., largest_voltage_change: _Optional[float] = ..., largest_position_change: _Optional[int] = ..., flow_margin_percent: _Optional[float] = ..., flow_tolerance_percent: _Optional[float] = ..., voltage_tolerance_pu: _Optional[float] = ...) -> None: ...
 
 class ScheduleResponse(_message.Message):
     __slots__ = ("request_id", "progress", "saved_case", "result")

@@ -39,8 +39,8 @@ def solve(
     with np.errstate(all="ignore"):
         iterate = _Iterate(program, tape, kkt, warm, tuning.ROUGH if rough else tuning.EXACT)
         for done in range(tuning.WARM_ITERATIONS if warm else tuning.COLD_ITERATIONS):
-            if iterate.is_solved():
-                return iterate.solution(done, solved=True)
+            if iterate.has_settled():
+                return iterate.solution(done, settled=True)
             if done and stop():
                 return iterate.solution(done, cut_short=True)
             if not iterate.advance():
@@ -110,7 +110,7 @@ class _Iterate:
     def _summed(self, of_bounds: np.ndarray) -> np.ndarray:
         return np.bincount(self._at, of_bounds, len(self._y))
 
-    def is_solved(self) -> bool:
+    def has_settled(self) -> bool:
         """Where the objective is flat the iterates can creep on for ever. Once nothing is left to
         gain, a growing brake stops them, and only the equations remain to be met."""
         products, tolerance = self._gaps * self._multipliers, self._tolerance
@@ -214,10 +214,12 @@ class _Iterate:
         primal = (-step.gaps / self._gaps).max(initial=keep)
         return keep / primal, keep / (-step.multipliers / self._multipliers).max(initial=keep)
 
-    def solution(self, iterations: int, solved: bool = False, cut_short: bool = False) -> Solution:
+    def solution(self, iterations: int, settled: bool = False, cut_short: bool = False) -> Solution:
         bound = np.where(self._free, -self._summed(self._sign * self._multipliers), -self._gradient)
         x = self._y.clip(self._low, self._high)[: self._n]
-        return Solution(x, bound[: self._n], self._row_multipliers, solved, cut_short, iterations)
+        solved = settled and bool(self._dual <= self._tolerance.dual)
+        multipliers = bound[: self._n], self._row_multipliers
+        return Solution(x, *multipliers, solved, cut_short, iterations, settled and not solved)
 
 
 def _mean(values: np.ndarray) -> float:

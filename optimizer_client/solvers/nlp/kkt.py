@@ -63,11 +63,12 @@ class Kkt:
                 self._solver.update(self._upper, upper=True)
             else:
                 self._solver = qdldl.Solver(self._upper, upper=True)
-        except (RuntimeError, ValueError):  # a pivot is 0
+        except (RuntimeError, ValueError):  # a pivot of the first factorisation is 0
             return False
         finally:
             data[self._diagonal] = 0.0
-        return int((self._solver.factors()[1] > 0).sum()) == self.count
+        pivots = self._solver.factors()[1]  # `update` stops at a zero, and does not raise
+        return (pivots > 0).sum() == self.count and (pivots < 0).sum() == len(pivots) - self.count
 
     def steady(self) -> bool:
         """Shift the next factorisation's diagonal further. False if that is no use any more."""

@@ -18,7 +18,7 @@ import numpy as np
 from optimizer_client.evaluation.limits import Limit
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
-from optimizer_client.solvers.nlp.leeway import Leeway
+from optimizer_client.solvers.nlp.limits import Adjustment, Adjustments
 from optimizer_client.solvers.nlp.plants import SaturatingTargets, SharedSlack, share_mvar
 from optimizer_client.solvers.nlp.program import Formula, Program
 from orpd.network.grid import add_up
@@ -69,12 +69,10 @@ class Model:
         network: DispatchProblem,
         starts: Mapping[int, State],
         penalties: Penalties,
-        allowed: Mapping[Limit, float] | None = None,
-        error_pu: float = 0.0,
+        adjusted: Mapping[Limit, Adjustment] | None = None,
     ) -> None:
-        """`starts` has a first guess for `BASE_CASE` and for each outage to model. The limits may
-        be exceeded as `allowed`, and leave room for the voltage targets to move by `error_pu`."""
-        self._leeway = Leeway(network.grid, allowed or {}, starts, error_pu)
+        """`starts` has a first guess for `BASE_CASE` and for each outage to model."""
+        self._adjustments = Adjustments(adjusted or {})
         self.network, self._grid, self._penalties = network, network.grid, penalties
         self.program = program = Program()
         self.controls = program.constants(np.zeros(len(network.controls)))
@@ -87,19 +85,20 @@ class Model:
         self._conducting = network.shunt_node[list(network.conductances)]
         self._q_balances: list[np.ndarray] = []
         self._slacks: list[SharedSlack] = []
-        self._saturating: SaturatingTargets | None = None
+        self.saturating: SaturatingTargets | None = None
         self.states = {outage: self._power_flow(outage, at) for outage, at in starts.items()}
         shunts = network.shunt_columns
         self.add_shunts(network.shunt_node[shunts], self.controls[shunts])
 
-    def confine(self, box: Interval, start: np.ndarray) -> None:
-        """Give the controls their bounds and first guess, each in its own unit."""
+    def confine(self, box: Interval, start: np.ndarray, x: np.ndarray | None = None) -> None:
+        """Give the controls their bounds and first guess, each in its own unit. The plants
+        saturate as they would from the state `x`, by default the first guess."""
         unit, program = self.network.per_unit, self.program
         program.low[self.controls], program.high[self.controls] = box.low / unit, box.high / unit
         program.start[self.controls] = start / unit
         self._follow(box.clip(start))
-        if self._saturating:
-            self._saturating.confine(box)
+        if self.saturating:
+            self.saturating.switch(box, program.start if x is None else x)
 
     def follow_slack(self, x: np.ndarray) -> bool:
         """Share a distributed slack as it is shared at `x`; true if the last solve did not."""
@@ -142,6 +141,14 @@ class Model:
         voltage, target = self.states[BASE_CASE].voltage[counts], self.network.v_target[counts]
         return self._relax(self.program.constraints(target, target), voltage, weight)
 
+    def limit_deviation(self, most: float, price: float) -> None:
+        """Of two optima under that ceiling, the one with the lower deviation is taken."""
+        program, parts = self.program, self.minimise_deviation(1e-5 * price)
+        row, excess = program.constraints(-np.inf, [most]), program.variables(0.0, np.inf, 0.0)
+        program.rows.add_linear(row, parts)
+        program.rows.add_linear(row, excess, -1.0)
+        program.objective.add_linear(0, excess, price)
+
     def minimise_reserve(self, weight: float) -> None:
         """The units of a plant are all equally far through their ranges."""
         plants, lowest = self._grid.plants, self._grid.lowest_shares
@@ -177,74 +184,97 @@ class Model:
         for which in (closed[~tabulated], closed[tabulated]):
             f, t = branches.from_node[which], branches.to_node[which]
             program.rows.add(_flows, [p[f], q[f], p[t], q[t]], *self._branch_inputs(state, which))
-            self._limit_flows(state, which[branches.is_rated[which]], self._leeway.ratings(outage))
+            self._limit_flows(state, which[branches.is_rated[which]], outage)
         self._q_balances.append(q)
         return state
 
     def _state(self, start: State, outage: int) -> State:
-        is_base_case, leeway = outage == BASE_CASE, self._leeway
+        is_base_case = outage == BASE_CASE
         network, grid, program, price = self.network, self._grid, self.program, self._penalties
         nodes, plants, targets = grid.nodes, grid.plants, self.controls[: len(grid.targets)]
         limits = nodes if is_base_case else network.contingencies
         saturate = network.saturate and is_base_case
         free, voltage = np.ones(grid.size, bool), np.empty(grid.size, int)
         free[grid.targets], voltage[grid.targets] = saturate, targets
-        band = leeway.voltage(outage, Interval(limits.v_min, limits.v_max))
-        voltage[free] = self._limited(
-            band[free], start.voltage[free], price.voltage, tuning.ANY_VOLTAGE_PU
-        )
+        voltage[free] = program.variables(*tuning.ANY_VOLTAGE_PU, start.voltage[free])
+        band = self._band(outage, "voltage", Interval(limits.v_min, limits.v_max))
+        watched, present = free.copy(), network.present[: len(targets)]
+        watched[grid.targets] |= is_base_case & (band[0][grid.targets].clip(present) != present)
+        self._limit(voltage, band, price.voltage, watched)  # other targets keep to their ranges
         angles = Interval(*np.outer((-np.inf, np.inf), np.ones(grid.size)))
         fixed = grid.reference if network.distributed else nodes.slack
         angles = angles.held(fixed, np.radians(grid.case.buses.angle_deg))
-        p_limits = leeway.mw(outage, Interval(*network.p_limits))[fixed[plants.node]]
-        q_limits = leeway.mvar(outage, Interval(plants.q_min, plants.q_max), saturate)
-        state = State(
-            voltage=voltage,
-            angle=program.variables(angles.low, angles.high, start.angle),
-            slack_p=self._limited(p_limits, start.slack_p, price.active),
-            q=self._limited(q_limits, start.q, price.reactive),
-        )
-        share_mvar(program, grid, state.q, price.reactive if saturate else None)
+        slack_p, balancing = np.zeros(len(plants.node), int), fixed[plants.node]
+        slack_p[balancing] = program.variables(-np.inf, np.inf, start.slack_p)
+        mw = self._band(outage, "mw", Interval(*network.p_limits))
+        self._limit(slack_p, mw, price.active, balancing)
+        q = program.variables(-np.inf, np.inf, start.q)
+        mvar = self._band(outage, "mvar", Interval(plants.q_min, plants.q_max))
+        self._limit(q, mvar, price.reactive)
+        share_mvar(program, grid, q, price.reactive if saturate else None)
         if saturate:
             held = voltage[grid.targets]
-            self._saturating = SaturatingTargets(
-                program, grid, targets, held, state.q, price.reactive, band[grid.targets]
-            )
-        return state
+            self.saturating = SaturatingTargets(program, grid, targets, held, q)
+        angle = program.variables(angles.low, angles.high, start.angle)
+        return State(voltage, angle, slack_p[balancing], q)
 
-    def _limited(
+    def _band(self, outage: int, quantity: str, limits: Interval) -> tuple[Interval, np.ndarray]:
+        """The shifted limits; and for each side, the room beyond it and the price of that."""
+        sides = self._adjustments.of_band(outage, quantity, len(limits.low))
+        return Interval(limits.low - sides[0, 0], limits.high + sides[1, 0]), sides[:, 1:]
+
+    def _limit(
         self,
-        limits: Interval,
-        start: np.ndarray,
-        price: float,
-        domain: tuple[float, float] = (-np.inf, np.inf),
-    ) -> np.ndarray:
-        margin = np.where(
-            limits.high - limits.low > 4 * tuning.LIMIT_MARGIN_PU, tuning.LIMIT_MARGIN_PU, 0.0
-        )
+        variables: np.ndarray,
+        band: tuple[Interval, np.ndarray],
+        penalty: float,
+        which: np.ndarray | bool = True,
+    ) -> None:
+        limits, elastic = band
+        margin = tuning.LIMIT_MARGIN_PU * (limits.high - limits.low > 4 * tuning.LIMIT_MARGIN_PU)
         low, high = np.minimum(limits.low + margin, limits.high), limits.high - margin
-        variables = self.program.variables(*domain, start)
-        at = np.isfinite(low) | np.isfinite(high)
+        at = (np.isfinite(low) | np.isfinite(high)) & which
         rows = self.program.constraints(low[at], high[at])
-        self._relax(rows, variables[at], price)
-        return variables
+        self._relax(rows, variables[at], penalty, elastic[..., at])
 
-    def _relax(self, rows: np.ndarray, variables: np.ndarray, price: float) -> np.ndarray:
+    def _relax(
+        self,
+        rows: np.ndarray,
+        variables: np.ndarray,
+        penalty: float,
+        elastic: np.ndarray | None = None,
+    ) -> np.ndarray:
         """Make each row its variable, which may leave the row's bounds at a price. Gives the
         variables by which it does."""
-        program, first = self.program, len(self.program.low)
+        program, found = self.program, []
         program.rows.add_linear(rows, variables)
-        start = program.start[variables]
-        for sign, bound in ((-1.0, program.row_high[rows]), (1.0, program.row_low[rows])):
-            excess = program.variables(0.0, np.inf, np.maximum(sign * (bound - start), 0.0))
-            program.rows.add_linear(rows, excess, sign)
-            program.objective.add_linear(0, excess, price)
-        return np.arange(first, len(program.low))
+        start, bounds = program.start[variables], (program.row_low[rows], program.row_high[rows])
+        elastic = np.zeros((2, 2, len(rows))) if elastic is None else elastic
+        for sign, bound, (room, price) in zip((1.0, -1.0), bounds, elastic, strict=True):
+            found.append(self._excess((sign * (bound - start)).clip(0), penalty, room, price))
+            program.rows.add_linear(rows, found[-1], sign)
+        return np.concatenate(found)
 
-    def _limit_flows(self, state: State, rated: np.ndarray, ratings: np.ndarray) -> None:
-        program, ratings = self.program, ratings[rated] - tuning.LIMIT_MARGIN_PU
-        excess = program.variables(np.zeros(len(rated)), np.inf, 0.0)
-        program.objective.add_linear(0, excess, self._penalties.active)
+    def _excess(
+        self, start: np.ndarray, penalty: float, room: np.ndarray, price: np.ndarray
+    ) -> np.ndarray:
+        """Variables from 0 up, which cost `price` within their `room` and `penalty` beyond it."""
+        program, at = self.program, (room > 0) & np.isfinite(room)
+        excess = program.variables(0.0, np.inf, start)
+        program.objective.add_linear(0, excess, np.where(room > 0, price, penalty))
+        beyond = program.variables(0.0, np.inf, (start - room)[at].clip(0))
+        rows = program.constraints(-np.inf, room[at])
+        program.rows.add_linear(rows, excess[at])
+        program.rows.add_linear(rows, beyond, -1.0)
+        program.objective.add_linear(0, beyond, penalty)
+        return excess
+
+    def _limit_flows(self, state: State, rated: np.ndarray, outage: int) -> None:
+        program, ratings = self.program, self._grid.branches.ratings
+        shift, room, price = self._adjustments.of(outage, "branch-flow", len(ratings))[:, rated]
+        ratings = ratings[rated] + shift[:, None, None] - tuning.LIMIT_MARGIN_PU
+        start = np.where(np.isfinite(room), room, 0.0)
+        excess = self._excess(start, self._penalties.active, room, price)
         for quantity, formula in enumerate(_OVERLOADS):
             limited = np.isfinite(ratings[:, :, quantity])
             some = limited.any(axis=1)

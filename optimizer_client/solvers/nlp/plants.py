@@ -1,8 +1,4 @@
-"""What the plants do by themselves in a model: share the slack and the MVAr, and saturate.
-
-Saturation is a complementarity: a voltage may fall below its target only if its plants are at their
-highest MVAr, and so on. Each such pair's product is priced like a broken limit.
-"""
+"""What the plants do by themselves in a model: share the slack and the MVAr, and saturate."""
 
 from collections.abc import Sequence
 
@@ -11,8 +7,9 @@ import numpy as np
 
 from optimizer_client.solvers import tuning
 from optimizer_client.solvers.intervals import Interval
-from optimizer_client.solvers.nlp.program import Program
-from orpd.network.grid import Grid
+from optimizer_client.solvers.nlp.program import Program, proximal
+from orpd.network.grid import Grid, add_up
+from orpd.network.limits import FEASIBLE_PU
 from orpd.network.slack import share_out, weights
 
 
@@ -39,33 +36,88 @@ class SharedSlack:
         return bool(error > tuning.LIMIT_MARGIN_PU)
 
 
+def mvar_per_pu(grid: Grid) -> np.ndarray:
+    """Per voltage target, about how much its plants' MVAr follow it."""
+    ends = np.r_[grid.branches.from_node, grid.branches.to_node]
+    admittance = add_up(ends, np.tile(grid.branches.strength, 2), grid.size)[grid.plants.node]
+    return np.bincount(grid.plants.control, admittance) / 2 + 1
+
+
 class SaturatingTargets:
-    """The voltages of the held buses, which may leave their targets."""
+    """The plants of each voltage target, which leave it at a reactive limit.
+
+    A target that is free follows its voltage. For one that is not, saturation is a complementarity:
+    the voltage has a gap from the target only if the MVAr are at a limit. Each solve penalises one
+    of the two, so the program is smooth and its solution obeys the rule. A plant that ends at the
+    corner between them has the other one penalised in the next solve.
+    """
 
     def __init__(
-        self,
-        program: Program,
-        grid: Grid,
-        targets: np.ndarray,
-        voltage: np.ndarray,
-        q: np.ndarray,
-        price: float,
-        limits: Interval,
+        self, program: Program, grid: Grid, targets: np.ndarray, voltage: np.ndarray, q: np.ndarray
     ) -> None:
-        self._program, self._limits = program, limits
+        self._program, self._plants, self._q, self._voltage = program, grid.plants, q, voltage
+        self._control = control = grid.plants.control
+        self._stiffness = mvar_per_pu(grid)
+        limits = (np.bincount(control, q) for q in (grid.plants.q_min, grid.plants.q_max))
+        self._limits = Interval(*limits)
+        self.gaps = program.constants(np.zeros((2, len(targets))))  # above, below; as MVAr
         rows = program.constraints(np.zeros(len(targets)), 0.0)
         program.rows.add_linear(rows, voltage)
         program.rows.add_linear(rows, targets, -1.0)
-        self._gaps, self._can = _gaps(program, grid, rows, grid.plants.control, q, price)
+        program.rows.add_linear(rows, self.gaps, [[-1.0], [1.0]] / self._stiffness)
+        self._gap_prices = program.constants(np.zeros(self.gaps.shape))
+        self._q_terms = program.constants(np.zeros((3, len(q))))  # a price, a weight and a centre
+        program.objective.add(_product, [0], [self.gaps, self._gap_prices])
+        program.objective.add(proximal, [0], [q, *self._q_terms])
+        self.terms = np.r_[self._gap_prices.ravel(), self._q_terms.ravel()]
 
-    def confine(self, box: Interval) -> None:
-        """A target that can follow its voltage to a limit of the bus has no need of a gap there."""
-        count, same = len(self._limits.low), tuning.LIMIT_MARGIN_PU
-        narrow = [
-            box.high[:count] < self._limits.high - same,
-            box.low[:count] > self._limits.low + same,
-        ]
-        self._program.high[self._gaps] = tuning.WIDEST_GAP_PU * (self._can & narrow)
+    def switch(self, box: Interval, x: np.ndarray) -> None:
+        """For the next solve, by the last one's solution `x` and the targets' bounds."""
+        (side, follows), limits, penalty = self._sides(box, x), self._limits, 2 * tuning.PENALTY
+        unpriced = (side == [[-1], [1]]) | ~limits.free
+        can = np.isfinite([limits.low, limits.high]) & ~follows & (unpriced | (side == 0))
+        self._program.high[self.gaps] = can * self._stiffness
+        self._program.set(self._gap_prices, np.where(unpriced, tuning.GAP_PRICE / self._stiffness, penalty))
+        at = (side * limits.free)[self._control]
+        self._program.set(self._q_terms[0], -tuning.PENALTY / 2 * at)  # less than passing the limit
+
+    def would_switch(self, box: Interval, x: np.ndarray) -> bool:
+        return bool(((self._sides(box, x)[0] != self._last_sides(x)) & self._limits.free).any())
+
+    def distances(self, targets: np.ndarray, voltage: np.ndarray, q: np.ndarray) -> np.ndarray:
+        """How far the regulated voltages would go if the plants had these `targets`."""
+        q = np.bincount(self._control, q)
+        return (self._limits.clip(q + self._stiffness * (targets - voltage)) - q) / self._stiffness
+
+    def draw_to(self, targets: np.ndarray, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """A proximal term on `distances`, near the state `x`, for the plants that would saturate.
+        Gives the weights that are left for the targets themselves."""
+        wanted, plants = self._wanted(targets, x), self._plants
+        side = np.sign(wanted - self._limits.clip(wanted))
+        at = side[self._control]
+        limit = np.where(at > 0, plants.q_max, np.where(at < 0, plants.q_min, 0.0))
+        weight = (np.abs(side) * weights / self._stiffness**2)[self._control]
+        self._program.set(self._q_terms[1:], np.array([weight, limit]))
+        return weights * (side == 0)
+
+    def _wanted(self, targets: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The MVAr that it would take to hold the targets."""
+        q = np.bincount(self._control, x[self._q])
+        return q + self._stiffness * (targets - x[self._voltage])
+
+    def _last_sides(self, x: np.ndarray) -> np.ndarray:
+        return -np.sign(np.bincount(self._control, x[self._q_terms[0]]))
+
+    def _sides(self, box: Interval, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Per target: 1 at the highest MVAr, -1 at the lowest, else 0; and whether it follows."""
+        box, voltage, limits = box[np.arange(len(self._voltage))], x[self._voltage], self._limits
+        wanted = self._wanted(box.clip(voltage), x)
+        corner = np.where(self._last_sides(x), 1.0, -1.0) * tuning.CORNER_PU
+        above, below = wanted - limits.high, limits.low - wanted
+        side = np.where(np.maximum(above, below) > corner, np.where(above > below, 1, -1), 0)
+        inside = np.abs(box.clip(voltage) - voltage) < FEASIBLE_PU
+        follows = box.free & inside & (np.maximum(above, below) < tuning.CORNER_PU)
+        return side * ~follows, follows
 
 
 def share_mvar(program: Program, grid: Grid, q: np.ndarray, saturation_price: float | None) -> None:
@@ -79,28 +131,21 @@ def share_mvar(program: Program, grid: Grid, q: np.ndarray, saturation_price: fl
     program.rows.add_linear(
         rows, program.variables(-np.inf, np.inf, start)[group], -plants.key[sharing]
     )
-    if saturation_price is not None:
-        row_of = np.where(sharing, sharing.cumsum() - 1, -1)
-        gaps, can = _gaps(program, grid, rows, row_of, q, saturation_price / tuning.WIDEST_MVAR_GAP)
-        program.high[gaps] = tuning.WIDEST_MVAR_GAP * tuning.WIDEST_GAP_PU * can
+    if saturation_price is None:
+        return
+    # A complementarity, priced like a broken limit: a gap opens only at the plant's limit.
+    for sign, limit in ((1.0, plants.q_min[sharing]), (-1.0, plants.q_max[sharing])):
+        at = np.isfinite(limit)
+        gaps = program.variables(np.zeros(at.sum()), tuning.WIDEST_GAP_PU, 0.0)
+        program.damping[gaps] = tuning.GAP_DAMPING
+        program.rows.add_linear(rows[at], gaps, -sign)
+        program.objective.add_linear(0, gaps, tuning.GAP_PRICE)
+        price = sign * saturation_price / (2 * tuning.WIDEST_GAP_PU)
+        program.objective.add(_apart, [0], [gaps, q[sharing][at]], [limit[at], price])
 
 
-def _gaps(
-    program: Program, grid: Grid, rows: np.ndarray, row_of: np.ndarray, q: np.ndarray, price: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Let each row rise above 0 while its plants are at their lowest MVAr, and fall while they are
-    at their highest. Gives the variables of the two, held at 0 so far, and where they may move."""
-    gaps, can = program.constants(np.zeros((2, len(rows)))), np.ones((2, len(rows)), bool)
-    program.damping[gaps] = tuning.GAP_DAMPING
-    program.objective.add_linear(0, gaps.ravel(), tuning.GAP_PRICE)
-    for side, (sign, limit) in enumerate(((1.0, grid.plants.q_min), (-1.0, grid.plants.q_max))):
-        program.rows.add_linear(rows, gaps[side], -sign)
-        can[side, row_of[(row_of >= 0) & np.isinf(limit)]] = False
-        at = (row_of >= 0) & np.isfinite(limit)
-        program.objective.add(
-            _apart, [0], [gaps[side, row_of[at]], q[at]], [limit[at], sign * price]
-        )
-    return gaps, can
+def _product(gap: ca.SX, price: ca.SX) -> Sequence[ca.SX]:
+    return (price * gap,)
 
 
 def _given(extra: ca.SX, offset: ca.SX, slope: ca.SX) -> Sequence[ca.SX]:

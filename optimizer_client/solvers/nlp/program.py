@@ -27,10 +27,11 @@ class Solution:
     solved: bool
     cut_short: bool  # by the caller
     iterations: int
+    stalled: bool = False  # it meets the rows and has ceased to gain, but is not dual feasible
 
     @property
     def failed(self) -> bool:
-        return not (self.solved or self.cut_short)
+        return not (self.solved or self.stalled or self.cut_short)
 
 
 class Sums:
@@ -91,6 +92,27 @@ class Program:
         first = len(self.row_low)
         self.row_low, self.row_high = np.append(self.row_low, low), np.append(self.row_high, high)
         return np.arange(first, len(self.row_low))
+
+    def mark(self) -> tuple[int, int, int, int]:
+        """Its present extent, for `truncate`."""
+        return len(self.low), len(self.row_low), len(self.objective.linear), len(self.rows.linear)
+
+    def truncate(self, mark: tuple[int, int, int, int]) -> None:
+        """Remove the variables, rows and linear terms that were added after `mark`."""
+        count, rows, in_objective, in_rows = mark
+        self.low, self.high = self.low[:count], self.high[:count]
+        self.start, self.damping = self.start[:count], self.damping[:count]
+        self.row_low, self.row_high = self.row_low[:rows], self.row_high[:rows]
+        del self.objective.linear[in_objective:], self.rows.linear[in_rows:]
+
+    def linear_prices(self) -> np.ndarray:
+        """Each variable's factor in the linear part of the objective."""
+        _, variables, factors = map(np.concatenate, zip(*self.objective.linear, strict=True))
+        return np.bincount(variables, factors, len(self.low))
+
+
+def proximal(x: ca.SX, price: ca.SX, weight: ca.SX, centre: ca.SX) -> Sequence[ca.SX]:
+    return (price * x + weight * (x - centre) ** 2,)
 
 
 @dataclass(frozen=True)

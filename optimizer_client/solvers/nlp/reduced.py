@@ -39,11 +39,13 @@ def reduce(
     controls: np.ndarray,
     moving: np.ndarray,
     unit: np.ndarray,
+    reach: float,
 ) -> Reduced | None:
     """In the variables `moving`, each in its `unit`; the other `controls` stay. Only the limits
-    that a short move can break are kept. None if the equations do not decide all the rest.
+    that a move of `reach` units can break are kept. None if the equations do not decide all the rest.
 
-    The variables that start from 0 are what a limit is exceeded by, and are left out.
+    The variables that start from 0 are what a limit is exceeded by. Those at the full penalty are
+    left out, and the others stay as they are.
     """
     size, is_equation = len(program.low), program.row_low == program.row_high
     others = (program.low < program.high) & ~np.isin(np.arange(size), controls)
@@ -51,7 +53,8 @@ def reduce(
         others & (program.low != 0),
         others & (program.low == 0) & np.isinf(program.high),
     )
-    values = tape.at(np.where(excess, 0.0, solution.x), np.r_[1.0, solution.row_multipliers])
+    x = np.where(excess & (program.linear_prices() >= tuning.PENALTY), 0.0, solution.x)
+    values = tape.at(x, np.r_[1.0, solution.row_multipliers])
     slopes = csr_array(
         (values.slopes, (tape.slope_row, tape.slope_column)), (len(values.rows), size)
     )
@@ -69,7 +72,7 @@ def reduce(
     hessian = (upper + triu(upper, 1).T).tocsr()[kept][:, kept]
     rows, value = slopes[1:][~is_equation][:, kept] @ follows, values.rows[1:][~is_equation]
     rooms = program.row_high[~is_equation] - value, value - program.row_low[~is_equation]
-    most = tuning.MODEL_REACH * np.abs(rows).max(axis=1, initial=0.0)
+    most = reach * np.abs(rows).max(axis=1, initial=0.0)
     above, below = (room < most for room in rooms)
     return Reduced(
         (slopes[[0]][:, kept] @ follows)[0],

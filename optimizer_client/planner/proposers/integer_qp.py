@@ -5,10 +5,12 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from optimizer_client.solvers import tuning
+from optimizer_client.planner import tuning
 from optimizer_client.solvers.nlp.reduced import Reduced
 
 _NONE = -1e30  # for DAQP, no lower bound
+_BROKEN_PU, _MOST_BROKEN = 1e-6, 20  # each broken limit is one more variable
+_LEAST_CURVATURE = 1e-5  # of the largest, for DAQP needs some in every direction
 
 
 class Found(NamedTuple):
@@ -49,8 +51,8 @@ class _Qp:
 
     def __init__(self, model: Reduced, low: np.ndarray, high: np.ndarray) -> None:
         rows, room, size = _near_limits(model, np.maximum(-low, high))
-        broken = np.argsort(room * size, kind="stable")[: tuning.MOST_BROKEN_IN_MODEL]
-        broken = broken[(room * size)[broken] < -tuning.BROKEN_IN_MODEL_PU]
+        broken = np.argsort(room * size, kind="stable")[: _MOST_BROKEN]
+        broken = broken[(room * size)[broken] < -_BROKEN_PU]
         excess, limit = np.zeros((len(room), len(broken))), np.maximum(room, 0.0)
         excess[broken, np.arange(len(broken))], limit[broken] = -1.0, room[broken]
         self._low = np.r_[low, np.zeros(len(broken)), np.full(len(room), _NONE)]
@@ -61,11 +63,11 @@ class _Qp:
         self._solver, self._count, self.nodes = daqp.Model(), len(low), 0
         objective = curvature * self._scale, slopes * self._scale
         self._solver.setup(*objective, np.hstack((rows, excess)), self._high, self._low)
-        self._node_work = tuning.NODE_WORK + len(curvature) * len(room) / tuning.ENTRIES_PER_WORK
+        self._node_work = 6 + len(curvature) * len(room) / 500  # as measured
 
     @property
     def work(self) -> float:
-        return (tuning.SETUP_NODES + self.nodes) * self._node_work
+        return (15 + self.nodes) * self._node_work  # with the set-up
 
     def solve(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, float] | None:
         """With these bounds on the first variables. Equal ones would stay equations for good."""
@@ -80,7 +82,7 @@ def _near_limits(model: Reduced, reach: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Their rows and rooms, each divided by the row's size; and those sizes."""
     size = np.linalg.norm(model.rows, axis=1)
     near = model.room < np.minimum(np.abs(model.rows) @ reach, tuning.MODEL_REACH * size)
-    near &= size > tuning.BROKEN_IN_MODEL_PU / 10
+    near &= size > _BROKEN_PU / 10
     return model.rows[near] / size[near, None], model.room[near] / size[near], size[near]
 
 
@@ -89,5 +91,5 @@ def _convex(curvature: np.ndarray, more: int) -> np.ndarray:
     values, vectors = np.linalg.eigh(curvature)
     largest, count = max(values.max(), 1e-9), len(values)
     convex = np.eye(count + more) * largest
-    convex[:count, :count] = (vectors * values.clip(tuning.LEAST_CURVATURE * largest)) @ vectors.T
+    convex[:count, :count] = (vectors * values.clip(_LEAST_CURVATURE * largest)) @ vectors.T
     return convex

@@ -8,15 +8,21 @@ import numpy as np
 from optimizer_client.errors import NoSolutionError
 from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
-from optimizer_client.evaluation.ranges import in_steps
+from optimizer_client.evaluation.ranges import in_steps, narrowed
 from optimizer_client.inputs.rules import Rules
 from orpd.network.controls import MAX_POSITIONS, VOLTAGE, ControlRange
 from orpd.network.limits import BASE_CASE, FEASIBLE_PU
 
 
-def margins_pu(problem: Problem, rules: Rules) -> dict[Limit, float]:
-    """By how much each limit of the base case is tightened."""
-    return _voltage_margins(problem, rules) | _flow_margins(problem, rules)
+def under_rules(problem: Problem) -> tuple[Problem, dict[Limit, float]]:
+    """The problem with the ranges that its rules leave, and its margins.
+
+    Raises `InputError` if the rules contradict its limits.
+    """
+    rules = problem._spec.rules
+    margins = _voltage_margins(problem, rules) | _flow_margins(problem, rules)
+    stepped = _with_voltage_steps(within_largest_changes(problem, rules), rules, margins)
+    return _within_margins(stepped, margins), margins
 
 
 def _voltage_margins(problem: Problem, rules: Rules) -> dict[Limit, float]:
@@ -70,7 +76,7 @@ def within_largest_changes(problem: Problem, rules: Rules) -> Problem:
     return view
 
 
-def with_voltage_steps(problem: Problem, rules: Rules, margins: Mapping[Limit, float]) -> Problem:
+def _with_voltage_steps(problem: Problem, rules: Rules, margins: Mapping[Limit, float]) -> Problem:
     """Each target in whole steps from 0. One with no step within its range stays as it is."""
     if not rules.has_steps:
         return problem
@@ -99,9 +105,12 @@ def with_voltage_steps(problem: Problem, rules: Rules, margins: Mapping[Limit, f
     return problem._with_ranges(ranges)
 
 
-def without_steps(stepped: Problem, problem: Problem) -> Problem:
-    """The targets are continuous again, between their first step and their last."""
-    pairs = zip(stepped._ranges, problem._ranges, strict=True)
-    return stepped._with_ranges(
-        [own if own is old else ControlRange(own.lower, own.upper) for own, old in pairs]
-    )
+def _within_margins(problem: Problem, margins: Mapping[Limit, float]) -> Problem:
+    """Each target's range keeps the margins of its bus. One with no value there stays as it is."""
+    grid, ranges = problem._model.grid, list(problem._ranges)
+    for k, node in enumerate(grid.targets.tolist() if margins else ()):
+        if margin := margins.get(Limit(BASE_CASE, "low-voltage", node)):
+            low, high = grid.nodes.v_min[node] + margin, grid.nodes.v_max[node] - margin
+            stay = ControlRange(problem.present[k], problem.present[k])
+            ranges[k] = narrowed(ranges[k], low, high) or stay
+    return problem._with_ranges(ranges) if margins else problem

@@ -1,0 +1,1 @@
+"""Each proposer yields candidates from the present plan. None of them judges."""

@@ -1,0 +1,83 @@
+"""The long step: the relaxation's optimum within the trust region, rounded."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from optimizer_client.planner import tuning
+from optimizer_client.planner.limits import COLLAPSE
+from optimizer_client.planner.proposers.exchange import exchanged
+from optimizer_client.planner.relaxation import Aim, Point
+from optimizer_client.planner.rounding import on_positions, rounded
+from optimizer_client.planner.selection import with_few_moves
+from optimizer_client.planner.state import State
+from optimizer_client.solvers.intervals import Interval
+from orpd.network.limits import FEASIBLE_PU
+
+Candidates = Iterator[np.ndarray]
+
+
+def meet_all_limits(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candidates:
+    """At any cost, and as far off as need be; unless the relaxation cannot meet them either."""
+    merit = state.plan.merit
+    if not merit.misses_a_margin or merit.collapses:
+        return
+
+    def hopeless(point: Point) -> bool:
+        return point.breach_pu > 100 * FEASIBLE_PU
+
+    state.aim_at(Aim(insist=True))
+    if not _is_new(state, state.controls.bounds):
+        return
+    point = with_few_moves(state, state.controls.bounds, hopeless=hopeless)
+    if hopeless(point) and not point.box.free[state.controls.bounds.free].all() and stages > 1 and state.controls.most_moves < len(point.settings):
+        point = exchanged(state, on_positions(state, point, stages))  # other moves may do
+    if not hopeless(point):
+        yield from _candidates(state, point, stages)
+
+
+def long_step(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candidates:
+    state.aim_at(state.aim)
+    if _is_new(state, state.region):
+        yield from step_within(state, state.region, None, stages)
+
+
+def step_within(state: State, box: Interval, near: Point | None, stages: int) -> Candidates:
+    anchor = state.plan.settings if state.judge.objective.outputs else None
+    yield from _candidates(state, with_few_moves(state, box, near, anchor=anchor), stages)
+
+
+def cure_collapses(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candidates:
+    """Each cure is worth the same, so the share that a contingency lacks is priced inversely."""
+    plan, worth = state.plan, tuning.COLLAPSE_PU * state.limits.excess_price
+    lacking = {k.contingency: pu for k, pu in plan.excess.items() if k.kind == COLLAPSE}
+    if not (lacking and state.judge.count):
+        return
+    prices = {k: worth / (share + tuning.COLLAPSE_MARGIN) for k, share in lacking.items()}
+    state.aim_at(Aim(cures=tuple(prices.items())))
+    box = state.controls.region(plan.settings, plan.voltage, max(state.radius, tuning.FIRST_RADIUS))
+    point = with_few_moves(state, box)
+    found = state.judge.verdict(state.controls.nearest(point.settings, False), sorted(lacking))
+    cured = lacking.keys() - {k.contingency for k in found.excess if k.kind == COLLAPSE}
+    if found.converged and cured:
+        state.relaxation.aim = Aim(cures=tuple((k, prices[k]) for k in sorted(cured)))
+        state.cuts.given_up = lacking.keys() - cured
+        yield from _candidates(state, with_few_moves(state, box, point), stages)
+
+
+def _is_new(state: State, box: Interval) -> bool:
+    """Without cuts, the same program would give the same step."""
+    learnt = state.cuts.pool and state.cuts.version
+    key = state.relaxation.aim, box.low.tobytes(), box.high.tobytes(), learnt or 0
+    is_new = key not in state.solved
+    state.solved.add(key)
+    return is_new
+
+
+def _candidates(state: State, point: Point, stages: int) -> Candidates:
+    """The nearest positions come first, while there is no plan yet."""
+    if point.solution.failed:
+        return
+    if stages > 1 and state.plan is state.present and not state.judge.count and (state.controls.coarse & point.box.free).any():
+        yield rounded(state, point, 1)
+    yield rounded(state, point, stages)

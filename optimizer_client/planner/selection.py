@@ -1,0 +1,86 @@
+"""Which controls move, where each move has a charge or their number is limited.
+
+A fixed charge is approached by the logarithm of the move's size, and that by a quadratic term which
+is weighted anew after each solve. At a quarter of the charge, a move on a quadratic loss survives
+exactly if it gains the whole. A limit on their number is a charge that rises until it is kept.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from optimizer_client.planner import tuning
+from optimizer_client.planner.optimum import optimum
+from optimizer_client.planner.relaxation import Point
+from optimizer_client.planner.state import State
+from optimizer_client.solvers.intervals import Interval
+from orpd.network.limits import FEASIBLE_PU
+
+_MOST_RISES = 16
+
+
+def with_few_moves(
+    state: State,
+    box: Interval,
+    near: Point | None = None,
+    *,
+    anchor: np.ndarray | None = None,
+    hopeless: Callable[[Point], bool] = lambda _: False,
+) -> Point:
+    """The optimum, with the controls held whose moves would not earn their charge."""
+    charges = state.controls.charges * ~state.needed
+    reweighting = partial(weights, state, charges) if charges.any() else None
+    point = optimum(state, box, near, anchor=anchor, reweighting=reweighting, hopeless=hopeless, survey=True)
+    return point if point.solution.failed or hopeless(point) else selected(state, charges, point)
+
+
+def weights(state: State, charges: np.ndarray, point: Point) -> np.ndarray:
+    """Of the quadratic terms, for a solve near `point`."""
+    small = _small_move(state)
+    return charges * ~state.controls.must_move * tuning.STRENGTH / (point.moves**2 + small**2 / 16)
+
+
+def selected(state: State, charges: np.ndarray, point: Point) -> Point:
+    """`point` is a reweighted solution. Its smallest moves are undone, and the rest solved again."""
+    controls, solve, box = state.controls, state.relaxation.solve, point.box
+    limited, added = False, 1e-4 * abs(state.plan.merit.cost if state.plan.converged else state.relaxation.unit)
+    for _ in range(_MOST_RISES):
+        if (_sizes(state, point) > 0.5).sum() <= controls.most_moves:
+            break
+        point = solve(box, point, staying=weights(state, charges + added, point), passing=True)
+        limited, added = True, added * tuning.RISE
+    sizes = _sizes(state, point)
+    stays = ~controls.moved(controls.nearest(point.settings, False))
+    stays |= (sizes < 0.5) & ((charges > 0) | limited)
+    stays |= np.argsort(np.argsort(np.where(stays, 0.0, -sizes), kind="stable")) >= controls.most_moves
+    narrower = controls.without_new_moves(box, np.where(stays, controls.present, np.inf))
+    if not controls.are_rationed and np.abs(narrower.clip(point.settings) - point.settings).max() < 1e-6:
+        return point.within(narrower)
+    found = solve(narrower, point, passing=bool((controls.coarse & narrower.free).any()))
+    return with_needed_moves(state, found, box, point.breach_pu)
+
+
+def with_needed_moves(state: State, point: Point, box: Interval, breach_pu: float = 0.0) -> Point:
+    """While it breaches more than that, the held controls that would help most are freed."""
+    controls, box = state.controls, state.controls.without_new_moves(box, np.inf + point.settings)
+    for _ in range(tuning.TURNS):
+        spare = controls.most_moves - (controls.moved(point.settings) | point.box.free).sum()
+        reach = np.where(point.slopes > 0, point.settings - box.low, box.high - point.settings)
+        relief = np.abs(point.slopes) * reach.clip(0, tuning.FIRST_RADIUS * controls.scale) * ~point.box.free
+        if not (breach_pu + FEASIBLE_PU < point.breach_pu < np.inf and spare > 0 and relief.any()):
+            break
+        freed = (relief > relief.max() / 2) & (np.argsort(np.argsort(-relief)) < min(spare, 3))
+        point = state.relaxation.solve(point.box.where(freed, box), point, passing=True)
+    return point
+
+
+def _sizes(state: State, point: Point) -> np.ndarray:
+    return np.where(state.controls.must_move, np.inf, point.moves / _small_move(state))
+
+
+def _small_move(state: State) -> np.ndarray:
+    """Half of this counts as none. On a stiff grid the least change of a target moves many MVAr."""
+    controls = state.controls
+    small = np.maximum(tuning.SMALL_MOVE * controls.span, controls.step / 2)
+    return np.minimum(small, tuning.SMALL_MVAR_PU / state.relaxation.stiffness)

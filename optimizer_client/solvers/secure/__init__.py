@@ -1,1 +1,0 @@
-"""Contingencies in the nonlinear program, which holds the base case alone."""

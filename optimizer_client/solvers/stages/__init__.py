@@ -1,1 +1,0 @@
-"""The stages of `auto` and `ip`, which `methods` puts in order."""
