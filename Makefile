@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint protos bench bench-optima reproduce example-cpp lock
+.PHONY: run test lint protos bench bench-optima bench-plans reproduce example-cpp lock
 
 run: $(VENV)/with-orpd  ## Install, and optimise a built-in problem
 	$(BIN)/orpd optimize ieee118 --contingencies n-1
@@ -42,6 +42,9 @@ bench-optima: $(VENV)/with-test  ## Measure ip and auto on the reference problem
 	$(BIN)/python -m benchmarks.preset
 	$(BIN)/python -m benchmarks.schedule
 	$(BIN)/python -m benchmarks.bound
+
+bench-plans: $(VENV)/with-test  ## Plan the stock grids; CASES names a folder with those not in MATPOWER
+	$(BIN)/python -m benchmarks.plans $(if $(CASES),--folder '$(CASES)')
 
 reproduce: $(VENV)/with-test  ## Run the experiments of the five papers
 	$(BIN)/python -m benchmarks.reproduce

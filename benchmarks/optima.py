@@ -69,7 +69,7 @@ class Run:
 
 
 def run(source: str, algorithm: str, max_moves: int | None) -> Run:
-    importlib.import_module("optimizer_client.solvers.methods")  # loading CasADi is not the search
+    importlib.import_module("optimizer_client.planner.methods")  # loading CasADi is not the search
     with connect(threads=1) as evaluator:
         problem = evaluator.load(source)
         objective = "loss" if problem._spec.objective.pareto else None

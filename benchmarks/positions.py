@@ -42,7 +42,7 @@ def bonmin(problem: Problem) -> tuple[np.ndarray, float]:
     penalties = Penalties(tuning.PENALTY, tuning.PENALTY, tuning.PENALTY)
     model = Model(network, {BASE_CASE: first_guess(network)}, penalties, {})
     model.confine(Interval(problem.lower, problem.upper), problem.present)
-    NlpObjective(model, problem._spec.objective, 1.0).set_terms(None)
+    NlpObjective(model, problem._spec.objective, 0.01 * problem.base_mva)
     program, step = model.program, np.array([control.step for control in problem.controls])[stepped]
     low, high, unit = problem.lower[stepped], problem.upper[stepped], network.per_unit[stepped]
     steps = program.variables(0 * low, np.rint((high - low) / step), 0.0)

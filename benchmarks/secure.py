@@ -32,7 +32,7 @@ TIME_LIMIT_S = 300
 
 
 def run(text: str, saved: Path | None) -> dict:
-    importlib.import_module("optimizer_client.solvers.methods")  # loading CasADi is not the search
+    importlib.import_module("optimizer_client.planner.methods")  # loading CasADi is not the search
     with tempfile.TemporaryDirectory() as folder, server(threads=2) as (evaluator, process):
         (path := Path(folder) / "problem.toml").write_text(text)
         problem, started = evaluator.load(path), time.perf_counter()

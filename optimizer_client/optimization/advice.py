@@ -52,7 +52,7 @@ class Advice:
 
         if self._search.moved(self._settings).any() and self._clock.ended != "interrupted":
             with self._clock.guarded(), suppress(SearchStopped):
-                self.purposes = tuple(purposes(self._state, self._state.plan))
+                self.purposes = tuple(purposes(self._state))
 
     def gather(self, *, explain: bool, bound: bool) -> None:
         after, warnings = self._after, self._search.warnings
@@ -92,9 +92,13 @@ class Advice:
         state.search.extended()
         state.has_finished = self._clock.ended == "finished"
         if np.abs(state.plan.settings - self._settings).max() > 0:
-            failing = [k for k, after in enumerate(self._after.contingencies) if after.violation_count]
+            failing = [
+                k for k, after in enumerate(self._after.contingencies) if after.violation_count
+            ]
             watched = state.judge.watched
-            state.plan = state.judge.verdict(self._settings, watched and sorted({*watched, *failing}))
+            state.plan = state.judge.verdict(
+                self._settings, watched and sorted({*watched, *failing})
+            )
         return state
 
     def _price_security(self, share_of_time: float) -> None:
@@ -103,7 +107,9 @@ class Advice:
             search.report("optimising without the contingencies")
             plain = self._problem._without_contingencies()
             with suppress(SearchStopped):
-                plan = self._search_again(plain, search.max_moves, self._clock.seconds_left * share_of_time)
+                plan = self._search_again(
+                    plain, search.max_moves, self._clock.seconds_left * share_of_time
+                )
                 value = search.objective.value
                 better = not plan.merit.breach_pu and value(plan.base)[0] < value(self._after)
                 loss_mw = plan.base.loss_mw[0] if better else self._after.loss_mw
@@ -139,7 +145,10 @@ class Advice:
             yield "more-moves", partial(self._search_again, problem, None, seconds)
         if (rules.largest_voltage_change, rules.largest_position_change) != (None, None):
             freer = replace(rules, largest_voltage_change=None, largest_position_change=None)
-            yield "larger-change", partial(self._search_again, problem._with_rules(freer), None, seconds)
+            yield (
+                "larger-change",
+                partial(self._search_again, problem._with_rules(freer), None, seconds),
+            )
 
     def _find_support(self) -> None:
         after = self._after

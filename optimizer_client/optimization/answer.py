@@ -54,8 +54,16 @@ def blocked_warning(planning: Planning) -> list[str]:
     if not (state := planning.state) or planning.problem._spec.rules.is_tolerant:
         return []
     limits, excess = state.limits, state.plan.excess
-    broken = (k for k in sorted(state.blocking) if limits.beyond_limit(k, excess.get(k, 0.0)) > FEASIBLE_PU)
-    tight = [k for k in broken if k.kind in _TOLERATED and limits.room(k) - excess[k] < _TOLERATED[k.kind]]
+    broken = (
+        k
+        for k in sorted(state.blocking)
+        if limits.beyond_limit(k, excess.get(k, 0.0)) > FEASIBLE_PU
+    )
+    tight = [
+        k
+        for k in broken
+        if k.kind in _TOLERATED and limits.room(k) - excess[k] < _TOLERATED[k.kind]
+    ]
     if not tight:
         return []
     return [
@@ -68,7 +76,11 @@ def _lost_margins(planning: Planning) -> list[str]:
     assert planning.state
     limits, plan = planning.state.limits, planning.state.plan
     inside = (k for k in plan.exceeded if limits.beyond_limit(k, plan.excess[k]) <= FEASIBLE_PU)
-    nodes = sorted({k.element for k in inside if k.contingency == BASE_CASE and k.kind.endswith("voltage")})
+    nodes = sorted(
+        {k.element for k in inside if k.contingency == BASE_CASE and k.kind.endswith("voltage")}
+    )
     if not (nodes and plan is not planning.state.present):
         return []
-    return [f"the voltage margin cannot be kept at bus {listing(planning.problem.bus_ids[nodes], 10)}"]
+    return [
+        f"the voltage margin cannot be kept at bus {listing(planning.problem.bus_ids[nodes], 10)}"
+    ]

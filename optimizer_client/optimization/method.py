@@ -49,7 +49,9 @@ class Method:
 
     def as_solver(self) -> "Method":
         """`auto` in place of a population method."""
-        return Method(self.algorithm if self.is_solver else "auto", None, None, None, None, False, 0)
+        return Method(
+            self.algorithm if self.is_solver else "auto", None, None, None, None, False, 0
+        )
 
     def check(self, search: Search) -> None:
         """What the planner is given but cannot use."""

@@ -68,7 +68,10 @@ class Planning:
             return not self.state.plan.merit.is_worth(self.state.present.merit, least_gain)
         if not (search.relaxed or self._margins or least_gain):
             return False
-        if not self.before.feasible and not search.problem.evaluate(self.problem.present).feasible[0]:
+        if (
+            not self.before.feasible
+            and not search.problem.evaluate(self.problem.present).feasible[0]
+        ):
             return False
         return not (search.best.feasible and search.best.objective < present - least_gain)
 

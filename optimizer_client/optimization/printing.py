@@ -34,7 +34,9 @@ def _as_held(search: Search, settings: np.ndarray) -> np.ndarray:
     index = positions.index(held)
     on_step = positions.value(index + side * (side * (positions.value(index) - held) < 0))
     near = np.where(positions.stepped, on_step, held.clip(problem.lower, problem.upper))
-    rows = np.where(side, [np.where(side * (problem.present - held) > 0, problem.present, near), near], settings)
+    rows = np.where(
+        side, [np.where(side * (problem.present - held) > 0, problem.present, near), near], settings
+    )
     return rows[(rows != settings).any(axis=1)]
 
 
@@ -52,20 +54,21 @@ def _with_few_decimals(search: Search, settings: np.ndarray) -> np.ndarray:
 def _first_as_good(
     search: Search, best: Best, holds: bool, rows: np.ndarray, otherwise: np.ndarray
 ) -> np.ndarray:
-    """Half the tolerance is left for another program's power flow."""
+    """Half the tolerance is left for another program's power flow, if it was before."""
+    if not len(rows):
+        return otherwise
+    problem, outputs = search.problem, search.objective.outputs
+    listed = bool(problem.contingencies)
+    batch = problem.evaluate([*rows, otherwise], outputs=outputs, outages=[] if listed else None)
+    most_pu = np.clip(batch.max_violation_pu[-1] + FEASIBLE_PU / 100, FEASIBLE_PU / 2, FEASIBLE_PU)
 
     def as_good(batch: Batch) -> np.ndarray:
         if not holds:
             return batch.violation_pu <= best.violation_pu + FEASIBLE_PU
         most = best.objective + _NOISE * abs(best.objective)
-        return (batch.max_violation_pu <= FEASIBLE_PU / 2) & (search.objective.value(batch) <= most)
+        return (batch.max_violation_pu <= most_pu) & (search.objective.value(batch) <= most)
 
-    if not len(rows):
-        return otherwise
-    problem, outputs = search.problem, search.objective.outputs
-    listed = bool(problem.contingencies)
-    batch = problem.evaluate(rows, outputs=outputs, outages=[] if listed else None)
-    for row in rows[as_good(batch)][:_UNDER_CONTINGENCIES]:
+    for row in rows[as_good(batch)[:-1]][:_UNDER_CONTINGENCIES]:
         if not listed or as_good(problem.evaluate(row, outputs=outputs))[0]:
             return row
     return otherwise

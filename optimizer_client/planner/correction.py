@@ -18,7 +18,10 @@ from orpd.network.limits import BASE_CASE, FEASIBLE_PU
 
 
 def corrected(state: State, refused: Verdict) -> np.ndarray:
-    """By releasing saturated plants; else by single steps; else by solving the relaxation again."""
+    """By releasing saturated plants; else by single steps; else by solving the relaxation again.
+
+    If that cannot mend it either, half the step is taken back.
+    """
     controls, settings = state.controls, refused.settings
     released, strongest = _remedies(state, refused)
     if released.any():
@@ -28,15 +31,21 @@ def corrected(state: State, refused: Verdict) -> np.ndarray:
         stepped, holds = repaired(state, settings)
         if holds and stepped is not settings:
             return stepped
-    region = controls.region(settings, refused.voltage, max(state.radius / 4, tuning.LEAST_RADIUS))
+    region = controls.region(
+        settings, refused.voltage, max(state.trust.radius / 4, tuning.RADII[0])
+    )
     box = controls.without_new_moves(region, settings)
     solved = partial(optimum, state, near=state.point, anchor=settings, most_rounds=2)
     point = solved(box.held(controls.coarse, settings), hopeless=_breaches)
     if _breaches(point):
         spare = controls.most_moves >= (controls.moved(settings) | strongest).sum()
-        wider = controls.region(settings, refused.voltage, max(state.radius, tuning.FIRST_RADIUS))
-        point = solved(box.where(strongest & spare, controls.without_new_moves(wider, np.inf + settings)))
+        wider = controls.region(settings, refused.voltage, max(state.trust.radius, tuning.REACH_PU))
+        point = solved(
+            box.where(strongest & spare, controls.without_new_moves(wider, np.inf + settings))
+        )
         point = with_needed_moves(state, point, wider)
+    if point.breach_pu > max(sum(refused.breaches.values()) / 2, tuning.CUT_ERROR_PU):
+        return controls.nearest((settings + state.plan.settings) / 2)
     return rounded(state, point, tuning.STAGES_WITH_CUTS)
 
 
@@ -52,7 +61,11 @@ def _remedies(state: State, refused: Verdict) -> tuple[np.ndarray, np.ndarray]:
     """
     controls, settings = state.controls, refused.settings
     kinds = (*VOLTAGES, "branch-flow", COLLAPSE)
-    breaches = {k: pu for k, pu in refused.breaches.items() if k.kind in kinds and (state.judge.count or k.contingency == BASE_CASE)}
+    breaches = {
+        k: pu
+        for k, pu in refused.breaches.items()
+        if k.kind in kinds and (state.judge.count or k.contingency == BASE_CASE)
+    }
     held = controls.released(settings, refused.voltage)
     sizes = np.array(list(breaches.values()))
     was = np.array([refused.excess[limit] for limit in breaches])
@@ -66,7 +79,7 @@ def _remedies(state: State, refused: Verdict) -> tuple[np.ndarray, np.ndarray]:
 
     relief, slopes = mended(held)
     reach = np.where(slopes > 0, held - controls.range.low, controls.range.high - held)
-    strongest = _largest(np.abs(slopes) * reach.clip(0, tuning.FIRST_RADIUS * controls.scale), 0.5)
+    strongest = _largest(np.abs(slopes) * reach.clip(0, tuning.REACH_PU * controls.scale), 0.5)
     for share in (0.5, 0.1, 0.02):
         some = _largest(slopes[relief > sizes / 2] * (settings - held), share)
         trial = np.where(some, held, settings)

@@ -44,7 +44,9 @@ def sweep_front(search: Search, begin: Callable[[Search], State], found: list[np
         search.check()
     ends = [end for end in ends if _rank(end) == min(map(_rank, ends)) and not end.merit.breach_pu]
     if len(ends) > 1:
-        state = begin(part := search.beside(search.problem, Objective((names[0],)), search.seconds_left))
+        state = begin(
+            part := search.beside(search.problem, Objective((names[0],)), search.seconds_left)
+        )
         try:
             _sweep(search, state, terms, np.array([end.settings for end in ends]), found)
         finally:
@@ -55,7 +57,9 @@ def _rank(plan: Verdict) -> tuple:
     return plan.merit.breach_pu, plan.merit.collapses, plan.merit.breaks_a_limit
 
 
-def _sweep(search: Search, state: State, terms: Objective, ends: np.ndarray, found: list[np.ndarray]) -> None:
+def _sweep(
+    search: Search, state: State, terms: Objective, ends: np.ndarray, found: list[np.ndarray]
+) -> None:
     """The levels fill their box ever more finely, so a sweep that is cut short is still even."""
     values = terms.terms(state.judge.evaluate(ends, terms.outputs))
     best, span = values.min(axis=0), np.ptp(values, axis=0)
@@ -63,7 +67,8 @@ def _sweep(search: Search, state: State, terms: Objective, ends: np.ndarray, fou
     if not (len(capped) and span[0] > 0):
         return
     known: list[tuple[np.ndarray, np.ndarray, np.ndarray, Point | None]] = [
-        (row[capped], row[capped], settings, None) for row, settings in zip(values, ends, strict=True)
+        (row[capped], row[capped], settings, None)
+        for row, settings in zip(values, ends, strict=True)
     ]  # the levels, the terms, the plan and its solution
     count = tuning.FRONT_POINTS[len(capped) > 1]
     state.work_limit = np.inf if state.search.is_patient else 2 * tuning.POLISHING_WORK
@@ -75,13 +80,20 @@ def _sweep(search: Search, state: State, terms: Objective, ends: np.ndarray, fou
             continue  # the optimum under looser ceilings is under these too
         *_, settings, point = min(known, key=lambda k: np.abs((k[0] - levels) / span[capped]).sum())
         price = _STEEPEST * span[0]
-        state.cuts.set_ceilings({terms.names[k]: Ceiling(level, span[k], price) for k, level in zip(capped, levels, strict=True)})
+        state.cuts.set_ceilings(
+            {
+                terms.names[k]: Ceiling(level, span[k], price)
+                for k, level in zip(capped, levels, strict=True)
+            }
+        )
         state.plan = state.judge.verdict(settings)
         state.aim_at(state.aim)
         for candidate in step_within(state, state.controls.bounds, point, 1):
             consider(state, "a level of the front", candidate)
         found.append(state.plan.settings)
-        known.append((levels, terms.terms(state.plan.base)[0, capped], state.plan.settings, state.point))
+        known.append(
+            (levels, terms.terms(state.plan.base)[0, capped], state.plan.settings, state.point)
+        )
         search.report("sweeping the front", (1 + (turn + 1) / count) / 2)
 
 

@@ -12,7 +12,7 @@ from optimizer_client.evaluation.limits import Limit
 from optimizer_client.inputs.objective import TERMS, Objective
 from optimizer_client.planner import tuning
 from optimizer_client.planner.controls import Controls
-from optimizer_client.planner.limits import COLLAPSE, REVIVED, VOLTAGES, Group, Limits
+from optimizer_client.planner.limits import COLLAPSE, REVIVED, VOLTAGES, Group, Limits, near_pu
 from optimizer_client.planner.merit import Merit
 from optimizer_client.search.bookkeeping import Search
 from orpd.network.limits import BASE_CASE, FEASIBLE_PU, UNSOLVED_PU
@@ -51,7 +51,9 @@ class Judge:
         self._problem, self.move_price = limits.with_margins, move_price
         self.objective = search.objective
         self.buses, self.count = len(self._problem.bus_ids), len(self._problem.contingencies)
-        self._breaching: set[int] = set()  # the contingencies that have ever caused a breach
+        self.breaching: list[
+            int
+        ] = []  # the contingencies that have caused a breach, the last first
         self._near: set[int] = set()  # those with a limit near, when all were last solved
         self._most_excess_pu = np.inf
         self.work = 0.0
@@ -59,8 +61,13 @@ class Judge:
     @property
     def watched(self) -> list[int] | None:
         """The contingencies that are solved first; None for all."""
-        some = self._breaching | self._near | self._limits.unsolved
+        some = {*self.breaching, *self._near, *self._limits.unsolved}
         return sorted(some) if self.count > max(tuning.SHORT_LIST, 2 * len(some)) else None
+
+    @property
+    def sees_no_more_than_the_program(self) -> bool:
+        problem, figures = self._problem, self.objective.outputs or self._limits.ceilings
+        return not (problem._security_count or problem._floor or figures)
 
     def present(self) -> Verdict:
         """Only the contingencies that break a limit are solved again."""
@@ -82,7 +89,9 @@ class Judge:
         beyond = ((limit, pu - self._limits.room(limit)) for limit, pu in excess.items())
         breaches = {limit: pu for limit, pu in beyond if pu > FEASIBLE_PU}
         if self.count:
-            self._breaching |= {limit.contingency for limit in breaches} - {BASE_CASE}
+            worst = sorted(breaches, key=lambda limit: -breaches[limit] / near_pu(limit))
+            latest = [limit.contingency for limit in worst if limit.contingency != BASE_CASE]
+            self.breaching = list(dict.fromkeys(latest + self.breaching))
             near = {limit.contingency for limit in excess} - {BASE_CASE}
             self._near = near if among is None or len(among) > self.count / 2 else self._near
         merit = self._merit(settings, base, excess, breaches)
@@ -98,7 +107,9 @@ class Judge:
     ) -> Batch:
         """By default in the base case alone."""
         rows, problem = np.atleast_2d(rows), self._limits.with_room if with_room else self._problem
-        self._count(len(rows) * (1 + (problem._security_count if outages is None else len(outages))))
+        self._count(
+            len(rows) * (1 + (problem._security_count if outages is None else len(outages)))
+        )
         self._search.evaluations += len(rows)
         figures = Objective((*self.objective.names, *self._limits.ceilings)).outputs
         return problem.evaluate(rows, outputs=list({*figures, *outputs}), outages=outages)

@@ -18,6 +18,9 @@ from orpd.network.limits import BASE_CASE, FEASIBLE_PU
 
 VOLTAGES = {"low-voltage": -1.0, "high-voltage": 1.0}  # with the sign of the voltage in the excess
 COLLAPSE = "collapse"
+WITH_SENSITIVITIES = (*VOLTAGES, "branch-flow", COLLAPSE)  # the evaluator gives their slopes
+OBJECTIVE = Limit(BASE_CASE, "objective")  # its stability terms, which are cut like a limit
+DEVIATION = "voltage-deviation"  # the program has a ceiling on it exactly
 Group = tuple[int, str, int]  # a state, a kind and an element
 BASE, AFTER, REVIVED = range(3)  # the last: after a contingency that has no solution at present
 _NAMES = {
@@ -30,6 +33,11 @@ _NAMES = {
     "high-mw": "highest MW of slack",
     "eigenvalue": "critical eigenvalue",
 }
+
+
+def near_pu(limit: Limit) -> float:
+    """From so near, a limit is watched. It is also the scale on which kinds are compared."""
+    return tuning.NEAR_VOLTAGE_PU if limit.kind in VOLTAGES else tuning.NEAR_FLOW_PU
 
 
 class Ceiling(NamedTuple):
@@ -50,7 +58,7 @@ class Limits:
     ) -> None:
         """`before` is of the present settings. `excess_price` is that of a pu of voltage."""
         self.margins, self.excess_price, self._before = margins, excess_price, before
-        self._problem = problem
+        self._problem, self.network = problem, problem._model
         self.with_margins = self._allowing({})
         states = before.contingencies or before.outages
         failing = [k for k, state in enumerate(states) if state.violation_count]
@@ -84,10 +92,11 @@ class Limits:
         state, kind, _ = group
         if kind in self.ceilings:
             return self.ceilings[kind].price
-        if kind == COLLAPSE or group in self._by_mw:
+        if kind == COLLAPSE or group in self._by_mw or group[:2] == (REVIVED, "branch-flow"):
             return 0.0
-        in_full = state != REVIVED and kind != "branch-flow"
-        return self.excess_price * (1.0 if in_full else tuning.VOLTAGE_PER_POWER)
+        only_margin = state == BASE and self._is_inside_margin(Limit(BASE_CASE, *group[1:]))
+        in_full = not (only_margin or state == REVIVED or kind == "branch-flow")
+        return self.excess_price * (1.0 if in_full else tuning.LESSER_PRICE)
 
     def beyond_limit(self, limit: Limit, excess: float) -> float:
         """An excess, without the margin."""
@@ -119,9 +128,15 @@ class Limits:
         if kind == "branch-flow":
             text += f" {grid.branches.id[element]}"
         elif kind.startswith(("low-", "high-")):
-            text += f" {problem.bus_ids[element if kind in VOLTAGES else grid.plants.node[element]]}"
+            text += (
+                f" {problem.bus_ids[element if kind in VOLTAGES else grid.plants.node[element]]}"
+            )
         names = problem.contingencies or [outage.id for outage in problem.outages]
         return text if contingency == BASE_CASE else f"{text} after {names[contingency]}"
+
+    def _is_inside_margin(self, limit: Limit) -> bool:
+        """At present, without breaking the limit itself."""
+        return self.beyond_limit(limit, self.at_present.get(limit, np.inf)) <= FEASIBLE_PU
 
     def _allowing(self, rooms: Mapping[Limit, float]) -> Problem:
         allowed = {key: -pu for key, pu in self.margins.items()}

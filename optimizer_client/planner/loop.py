@@ -8,8 +8,8 @@ import numpy as np
 
 from optimizer_client.inputs.objective import Objective
 from optimizer_client.planner import tuning
-from optimizer_client.planner.judge import Verdict
 from optimizer_client.planner.correction import corrected
+from optimizer_client.planner.judge import Verdict
 from optimizer_client.planner.state import State
 from optimizer_client.search.bookkeeping import Best, figures_of
 from optimizer_client.search.ranking import Score
@@ -24,36 +24,35 @@ class Proposer:
     sets_region: bool = False  # whether the trust region follows its success
 
 
-def improve(state: State, proposers: Sequence[Proposer], once: bool = False) -> None:
+def improve(state: State, proposers: Sequence[Proposer], once: bool = False) -> bool:
     """The proposers take turns, until each has had the plan and not bettered it."""
-    tried: dict[Proposer, Verdict] = {}
+    tried, first = dict[Proposer, Verdict](), state.plan
     while due := [proposer for proposer in proposers if tried.get(proposer) is not state.plan]:
         for proposer in due:
             tried[proposer] = state.plan
             while _take_turn(state, proposer):
-                pass
+                if state.trust.has_held:  # the other radii wait until the others have had a turn
+                    del tried[proposer]
+                    break
         if once or not state.has_work_left:
-            return
+            break
+    return state.plan is not first
 
 
 def _take_turn(state: State, proposer: Proposer) -> bool:
-    """True if it should try again, in a narrower region."""
+    """True if it has another trust region to try."""
     state.search.report(proposer.name)
-    outcomes = [consider(state, proposer.name, candidate) for candidate in proposer.propose(state)]
+    plan = state.plan
+    verdicts = [consider(state, proposer.name, candidate) for candidate in proposer.propose(state)]
     if not (proposer.sets_region and state.cuts.pool):
         return False
-    if any(outcomes):
-        state.radius = 2 * state.radius
-        return False
-    narrower = min(state.radius, tuning.WIDEST) / 3
-    state.radius = narrower if narrower >= tuning.LEAST_RADIUS else tuning.FIRST_RADIUS
-    return narrower >= tuning.LEAST_RADIUS and state.plan is state.present
+    return state.trust.update(state.plan is not plan, any(v and v.breaches for v in verdicts))
 
 
-def consider(state: State, name: str, candidate: np.ndarray) -> bool:
+def consider(state: State, name: str, candidate: np.ndarray) -> Verdict | None:
     """Keep the candidate if it is better. One that breaches a limit is corrected, and judged again."""
     judge, plan = state.judge, state.plan
-    least, patience = np.inf, tuning.CORRECTIONS
+    verdict, least, patience = None, np.inf, tuning.CORRECTIONS
     while not np.array_equal(candidate, plan.settings):
         verdict = judge.verdict(candidate, judge.watched)
         if verdict.solved is not None and not verdict.merit.objection(plan.merit):
@@ -62,11 +61,16 @@ def consider(state: State, name: str, candidate: np.ndarray) -> bool:
         _tell(state, name, verdict, objection)
         if not objection:
             keep(state, verdict)
-            return True
+            return verdict
         state.blocking |= verdict.breaches.keys() & state.limits.at_present.keys()
         state.cuts.learn(verdict)
         state.relaxation.model_outages(verdict)
-        hope = verdict.merit.cost < plan.merit.cost or state.relaxation.aim != state.aim or plan.merit.breach_pu
+        hope = (
+            verdict.merit.cost < plan.merit.cost
+            or state.relaxation.aim.cures
+            or state.relaxation.aim.insist > state.aim.insist
+            or plan.merit.breach_pu
+        )
         patience -= 0.25 if verdict.merit.breach_pu < least / 2 else 1
         least = min(least, verdict.merit.breach_pu)
         if not (verdict.breaches and patience > 0 and hope):
@@ -75,7 +79,7 @@ def consider(state: State, name: str, candidate: np.ndarray) -> bool:
         if np.array_equal(candidate := corrected(state, verdict), verdict.settings):
             break
     state.cuts.loosen()
-    return False
+    return verdict
 
 
 def keep(state: State, verdict: Verdict) -> None:
@@ -90,7 +94,9 @@ def as_best(plan: Verdict, objective: Objective) -> Best:
     known = all(name in figures for name in objective.outputs)
     value = float(objective.value(plan.base)[0]) if known else np.inf
     feasible, score = not (merit.breaks_a_limit or merit.breach_pu), Score(merit.breach_pu, value)
-    return Best(plan.settings, value, merit.excess_pu, feasible, score, figures, merit.voltage_excess_pu)
+    return Best(
+        plan.settings, value, merit.excess_pu, feasible, score, figures, merit.voltage_excess_pu
+    )
 
 
 def _tell(state: State, name: str, verdict: Verdict, objection: str) -> None:
@@ -99,7 +105,10 @@ def _tell(state: State, name: str, verdict: Verdict, objection: str) -> None:
     merit = verdict.merit
     if verdict.breaches:
         limit, pu = max(verdict.breaches.items(), key=lambda entry: entry[1])
-        objection = objection and f"{len(verdict.breaches)} breached, worst {state.limits.name(limit)} by {pu:.2g} pu"
+        objection = (
+            objection
+            and f"{len(verdict.breaches)} breached, worst {state.limits.name(limit)} by {pu:.2g} pu"
+        )
     log.info(
         "%7.2f s  %s: objective %.8g, %d moves, voltage excess %.5f pu, %d collapses, cost %.8g, r %.3g: %s",
         state.search.seconds,
@@ -108,6 +117,7 @@ def _tell(state: State, name: str, verdict: Verdict, objection: str) -> None:
         state.controls.moved(verdict.settings).sum(),
         merit.voltage_excess_pu,
         merit.collapses,
-        merit.cost, state.radius,
+        merit.cost,
+        state.trust.radius,
         f"refused, {objection}" if objection else "kept",
     )

@@ -34,13 +34,9 @@ class Merit:
         for mine, theirs, objection in (
             (self.collapses, plan.collapses, "more contingencies collapse"),
             (self.breaks_a_limit, plan.breaks_a_limit, "it breaks a limit"),
-            (self.voltage_excess_pu > plan.voltage_excess_pu + RATCHET, False, "more voltage excess"),
+            (self.voltage_excess_pu > plan.voltage_excess_pu + 1e-9, False, "more voltage excess"),
             (self.misses_a_margin, plan.misses_a_margin, "it misses a margin"),
         ):
             if mine != theirs:
                 return "" if mine < theirs else objection
         return "" if self.cost < plan.cost - noise * abs(self.cost) else "it gains nothing"
-
-
-import os
-RATCHET = float(os.environ.get("RATCHET", 1e-9))

@@ -1,4 +1,4 @@
-"""An optimum of the relaxation whose cuts tell the truth about it, with few enough moves."""
+"""An optimum of the relaxation whose cuts tell the truth about it."""
 
 import logging
 from collections.abc import Callable
@@ -12,7 +12,6 @@ from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.nlp.objective import ProximalTerms
 
 log = logging.getLogger(__name__)
-Weights = Callable[[Point], np.ndarray]
 
 
 def optimum(
@@ -22,48 +21,52 @@ def optimum(
     *,
     exact: bool = False,
     terms: ProximalTerms | None = None,
-    reweighting: Weights | None = None,
+    reweighting: Callable[[Point], np.ndarray] | None = None,
     anchor: np.ndarray | None = None,
     hopeless: Callable[[Point], bool] = lambda _: False,
-    survey: bool = False,
     most_rounds: int = tuning.CUT_ROUNDS,
 ) -> Point:
     """Solve, ask the evaluator, take cuts, and again. A growing proximal term ends any cycle.
 
-    With an `anchor` that term acts from the first round. `reweighting` gives further terms.
+    With an `anchor` that term acts from the first round; without one the step may be long, and
+    meets contingencies that were not watched. `reweighting` gives each round its `staying` weights.
     """
-    relaxation, controls = state.relaxation, state.controls
+    relaxation, given = state.relaxation, terms or ProximalTerms()
     tolerance = tuning.LEAST_BACK_OFF_PU if exact else tuning.CUT_ERROR_PU
     least_rounds = tuning.REWEIGHTINGS * bool(reweighting)
-    given, staying, damping, rounds = terms or ProximalTerms(), None, tuning.FIRST_DAMPING, 0
+    surveys = (0, 2) if anchor is None and state.judge.count < tuning.LONG_LIST else ()
+    damping, staying, rounds = relaxation.unit / state.controls.span**2, None, 0
     while True:
         if anchor is not None:
-            terms = given.plus(damping * relaxation.unit / controls.span**2, anchor)
-            damping *= tuning.DAMPING_GROWTH
-        point = relaxation.solve(box, near, terms, exact=exact, passing=rounds < least_rounds, staying=staying)
+            terms, damping = given.plus(damping, anchor), damping * tuning.DAMPING_GROWTH
+        passing = rounds < least_rounds
+        point = relaxation.solve(box, near, terms, exact=exact, passing=passing, staying=staying)
         if point.solution.failed or hopeless(point):
-            log.debug("  the relaxation failed=%s breach %.3g", point.solution.failed, point.breach_pu)
+            log.debug(
+                "relaxation: %s", "no solution" if point.solution.failed else "a limit is left"
+            )
             return point
-        error, rounds = _probe(state, point, survey and rounds in (0, 2) and state.judge.count < tuning.LONG_LIST), rounds + 1
-        log.debug("  relaxation: cost %.7g, breach %.2g, %d iterations; %d cuts, wrong by %.2g pu; %.1f s", point.cost, point.breach_pu, point.solution.iterations, len(state.cuts.pool), error, state.search.seconds)
-        if error < 0:  # the program has grown by some outages
-            rounds -= 1
-        elif rounds > least_rounds and (error <= tolerance or rounds >= most_rounds):
+        error, has_grown = _probe(state, point, whole_list=rounds in surveys)
+        log.debug("relaxation: %d cuts, which missed %.2g pu", len(state.cuts.pool), error)
+        rounds += not has_grown
+        if (
+            not has_grown
+            and rounds > least_rounds
+            and (error <= tolerance or rounds >= most_rounds)
+        ):
             return point
         near, staying = point, reweighting(point) if reweighting else None
-        anchor = point.settings if anchor is not None or (rounds >= 2 and error > tolerance) else None
+        if anchor is not None or (rounds >= 2 and error > tolerance):
+            anchor = point.settings
 
 
-def _probe(state: State, point: Point, whole: bool) -> float:
-    """How wrong the cuts are at `point`, in pu; below 0 if outages have joined the program."""
-    judge, limits = state.judge, state.limits
-    if not (limits.with_margins._security_count or state.cuts.needs_planes):
-        return 0.0
-    among = judge.watched if not whole else None
-    if state.cuts.given_up and judge.count:
-        among = [k for k in among or range(judge.count) if k not in state.cuts.given_up]
+def _probe(state: State, point: Point, whole_list: bool) -> tuple[float, bool]:
+    """The largest breach at `point` that the cuts missed, and whether outages joined the program."""
+    judge, given_up = state.judge, state.cuts.given_up
+    if judge.sees_no_more_than_the_program:
+        return 0.0, False
+    among = None if whole_list else judge.watched
+    if given_up and judge.count:
+        among = [k for k in (range(judge.count) if among is None else among) if k not in given_up]
     verdict = judge.verdict(state.controls.nearest(point.settings, False), among)
-    if not verdict.converged:
-        return np.inf
-    error = state.cuts.learn(verdict)
-    return -1.0 if state.relaxation.model_outages(verdict) else error
+    return state.cuts.learn(verdict), state.relaxation.model_outages(verdict)

@@ -6,18 +6,18 @@ from optimizer_client.evaluation.limits import Limit
 from optimizer_client.planner import tuning
 from optimizer_client.planner.controls import varied
 from optimizer_client.planner.judge import Verdict
-from optimizer_client.planner.limits import COLLAPSE, REVIVED, VOLTAGES
-from optimizer_client.planner.single_steps import SecantModel
+from optimizer_client.planner.limits import COLLAPSE, REVIVED, VOLTAGES, near_pu
+from optimizer_client.planner.secant import SecantModel
 from optimizer_client.planner.state import State
 from optimizer_client.results.actions import Purpose
 from orpd.network.limits import BASE_CASE, FEASIBLE_PU
 
 
-def purposes(state: State, plan: Verdict) -> list[Purpose]:
-    controls, judge, settings = state.controls, state.judge, plan.settings
+def purposes(state: State) -> list[Purpose]:
+    controls, judge, plan = state.controls, state.judge, state.plan
+    settings = plan.settings
     moved, found = np.flatnonzero(controls.moved(settings)), []
-    state.cuts.given_up = {limit.contingency for limit in plan.excess if limit.kind == COLLAPSE}
-    state.cuts.learn(plan)
+    state.aim_at(state.aim)
     model, slopes = SecantModel(state, settings), _once_broken(state, plan)
     size = max(tuning.BATCH_BUSES // judge.buses, 1)
     for columns in np.split(moved, range(size, len(moved), size)):
@@ -49,9 +49,13 @@ def _weights(state: State, limits: list[Limit]) -> np.ndarray:
     table = state.limits
     return np.array(
         [
-            (1.0 if limit.kind in (*VOLTAGES, COLLAPSE) else tuning.VOLTAGE_PER_POWER)
+            tuning.NEAR_VOLTAGE_PU
+            / near_pu(limit)
             * (100.0 if limit in table.at_present else 1.0)
-            * (table.group(limit)[0] != REVIVED and (limit.kind == COLLAPSE or table.price(table.group(limit)) > 0))
+            * (
+                table.group(limit)[0] != REVIVED
+                and (limit.kind == COLLAPSE or table.price(table.group(limit)) > 0)
+            )
             for limit in limits
         ]
     )

@@ -16,12 +16,20 @@ from orpd.network.limits import FEASIBLE_PU
 def rounded(state: State, point: Point, stages: int = tuning.ROUNDING_STAGES) -> np.ndarray:
     """Taps and shunts first; then the continuous controls are solved again, or put on their steps."""
     controls = state.controls
-    point = on_positions(state, point, min(stages, tuning.STAGES_WITH_CUTS) if state.cuts.pool else stages)
+    point = on_positions(
+        state, point, min(stages, tuning.STAGES_WITH_CUTS) if state.cuts.pool else stages
+    )
     if (point.box.free & ~controls.positions.stepped).any():
-        point = optimum(state, point.box, point, exact=True, anchor=point.settings if state.cuts.pool else None)
+        point = optimum(
+            state, point.box, point, exact=True, anchor=point.settings if state.cuts.pool else None
+        )
     state.point = point
     settings = controls.nearest(point.settings)
-    return repaired(state, settings)[0] if (controls.is_target & controls.positions.stepped).any() else settings
+    return (
+        repaired(state, settings)[0]
+        if (controls.is_target & controls.positions.stepped).any()
+        else settings
+    )
 
 
 def on_positions(state: State, point: Point, stages: int) -> Point:
@@ -32,7 +40,9 @@ def on_positions(state: State, point: Point, stages: int) -> Point:
             break
         nearest = controls.positions.snap(point.settings)
         below, above = controls.neighbours(nearest)
-        other = np.where((point.settings > nearest) & (above > nearest) | (below == nearest), above, below)
+        other = np.where(
+            (point.settings > nearest) & (above > nearest) | (below == nearest), above, below
+        )
         doubt = np.abs(point.settings - nearest) / np.maximum(np.abs(other - nearest), 1e-12)
         undecided = np.sort(doubt[loose & (doubt >= tuning.SETTLED)])
         share = undecided[: int(np.ceil(len(undecided) * 1.5 / left))]

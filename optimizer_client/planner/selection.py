@@ -6,6 +6,7 @@ exactly if it gains the whole. A limit on their number is a charge that rises un
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from optimizer_client.planner.optimum import optimum
 from optimizer_client.planner.relaxation import Point
 from optimizer_client.planner.state import State
 from optimizer_client.solvers.intervals import Interval
+from optimizer_client.solvers.nlp.plants import mvar_per_pu
 from orpd.network.limits import FEASIBLE_PU
 
 _MOST_RISES = 16
@@ -30,8 +32,10 @@ def with_few_moves(
 ) -> Point:
     """The optimum, with the controls held whose moves would not earn their charge."""
     charges = state.controls.charges * ~state.needed
+    if state.is_varied:
+        charges = charges * np.exp(state.search.rng.normal(0.0, tuning.SPREAD, len(charges)))
     reweighting = partial(weights, state, charges) if charges.any() else None
-    point = optimum(state, box, near, anchor=anchor, reweighting=reweighting, hopeless=hopeless, survey=True)
+    point = optimum(state, box, near, anchor=anchor, reweighting=reweighting, hopeless=hopeless)
     return point if point.solution.failed or hopeless(point) else selected(state, charges, point)
 
 
@@ -44,7 +48,10 @@ def weights(state: State, charges: np.ndarray, point: Point) -> np.ndarray:
 def selected(state: State, charges: np.ndarray, point: Point) -> Point:
     """`point` is a reweighted solution. Its smallest moves are undone, and the rest solved again."""
     controls, solve, box = state.controls, state.relaxation.solve, point.box
-    limited, added = False, 1e-4 * abs(state.plan.merit.cost if state.plan.converged else state.relaxation.unit)
+    limited, added = (
+        False,
+        1e-4 * abs(state.plan.merit.cost if state.plan.converged else state.relaxation.unit),
+    )
     for _ in range(_MOST_RISES):
         if (_sizes(state, point) > 0.5).sum() <= controls.most_moves:
             break
@@ -53,10 +60,15 @@ def selected(state: State, charges: np.ndarray, point: Point) -> Point:
     sizes = _sizes(state, point)
     stays = ~controls.moved(controls.nearest(point.settings, False))
     stays |= (sizes < 0.5) & ((charges > 0) | limited)
-    stays |= np.argsort(np.argsort(np.where(stays, 0.0, -sizes), kind="stable")) >= controls.most_moves
+    stays |= (
+        np.argsort(np.argsort(np.where(stays, 0.0, -sizes), kind="stable")) >= controls.most_moves
+    )
     narrower = controls.without_new_moves(box, np.where(stays, controls.present, np.inf))
-    if not controls.are_rationed and np.abs(narrower.clip(point.settings) - point.settings).max() < 1e-6:
-        return point.within(narrower)
+    if (
+        not controls.are_rationed
+        and np.abs(narrower.clip(point.settings) - point.settings).max() < 1e-6
+    ):
+        return replace(point, box=narrower, settings=narrower.clip(point.settings))
     found = solve(narrower, point, passing=bool((controls.coarse & narrower.free).any()))
     return with_needed_moves(state, found, box, point.breach_pu)
 
@@ -67,7 +79,9 @@ def with_needed_moves(state: State, point: Point, box: Interval, breach_pu: floa
     for _ in range(tuning.TURNS):
         spare = controls.most_moves - (controls.moved(point.settings) | point.box.free).sum()
         reach = np.where(point.slopes > 0, point.settings - box.low, box.high - point.settings)
-        relief = np.abs(point.slopes) * reach.clip(0, tuning.FIRST_RADIUS * controls.scale) * ~point.box.free
+        relief = (
+            np.abs(point.slopes) * reach.clip(0, tuning.REACH_PU * controls.scale) * ~point.box.free
+        )
         if not (breach_pu + FEASIBLE_PU < point.breach_pu < np.inf and spare > 0 and relief.any()):
             break
         freed = (relief > relief.max() / 2) & (np.argsort(np.argsort(-relief)) < min(spare, 3))
@@ -83,4 +97,6 @@ def _small_move(state: State) -> np.ndarray:
     """Half of this counts as none. On a stiff grid the least change of a target moves many MVAr."""
     controls = state.controls
     small = np.maximum(tuning.SMALL_MOVE * controls.span, controls.step / 2)
-    return np.minimum(small, tuning.SMALL_MVAR_PU / state.relaxation.stiffness)
+    stiff = tuning.SMALL_MVAR_PU / mvar_per_pu(state.limits.network.grid)
+    small[controls.is_target] = np.minimum(small[controls.is_target], stiff)
+    return small

@@ -1,6 +1,7 @@
 """What the loop and its proposers share: the plan, the tables, the cuts and the trust region."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,18 +9,27 @@ from optimizer_client.evaluation.inspection import Inspection
 from optimizer_client.evaluation.limits import Limit
 from optimizer_client.evaluation.problem import Problem
 from optimizer_client.planner import tuning
+from optimizer_client.planner.aim import Aim
 from optimizer_client.planner.controls import Controls
 from optimizer_client.planner.cuts import Cuts
 from optimizer_client.planner.judge import Judge
 from optimizer_client.planner.limits import COLLAPSE, Limits
-from optimizer_client.planner.relaxation import Aim, Point, Relaxation
+from optimizer_client.planner.relaxation import Point, Relaxation
+from optimizer_client.planner.trust_region import TrustRegion
 from optimizer_client.search.bookkeeping import Search
 from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.nlp.objective import site_charge, unit_of
 
 
 class State:
-    def __init__(self, search: Search, ruled: Problem, margins: Mapping[Limit, float], before: Inspection, priced: bool = True) -> None:
+    def __init__(
+        self,
+        search: Search,
+        ruled: Problem,
+        margins: Mapping[Limit, float],
+        before: Inspection,
+        priced: bool = True,
+    ) -> None:
         """The problem and its margins are from `under_rules`. `before` is of the present settings, which are the first plan."""
         self.search, objective, spec = search, search.objective, ruled._spec
         network = ruled._model
@@ -34,14 +44,21 @@ class State:
         self.cuts = Cuts(self.judge, self.limits, self.controls)
         self.relaxation = Relaxation(search, self.judge, self.limits, self.controls, self.cuts)
         self.present = self.plan = self.judge.present()
-        self.radius = tuning.FIRST_RADIUS if self.judge.count and before.converged else np.inf
+        self.trust = TrustRegion(bool(self.judge.count) and before.converged)
         self.point: Point | None = None  # the relaxation's last solution on positions
-        self.work_limit, self.turn_work = np.inf, tuning.POLISHING_WORK / tuning.TURNS_IN_ALL
+        movable = int(self.controls.bounds.free.sum())
+        self.polishing_work = min(tuning.POLISHING_WORK, tuning.WORK_PER_CONTROL * movable)
+        self.work_limit, self.turn_work = np.inf, self.polishing_work / tuning.TURNS_IN_ALL
         self.needed = np.zeros(len(ruled.controls), bool)  # targets that a contingency needs moved
         self.blocking: set[Limit] = set()  # those broken at present for which a step was refused
-        self.has_finished = False
+        self.has_finished = self.is_varied = self.cure_failed = False
         self.solved: set[tuple] = set()  # the relaxations that were rounded already
         self.exchanged: set[tuple[int, float]] = set()
+
+    def vary(self) -> None:
+        """Once no proposer gains: forget what has failed, and let chance into the long steps."""
+        self.is_varied, self.trust = True, TrustRegion(np.isfinite(self.trust.radius))
+        self.cuts.pool, self.needed = [], np.zeros_like(self.needed)
 
     def hand_over(self, search: Search) -> None:
         """Let a search judge by the limits that the plan meets, with room for those it does not."""
@@ -52,12 +69,13 @@ class State:
     def aim_at(self, aim: Aim) -> None:
         """Begin a proposal: the cuts and the relaxation are made true of the plan."""
         collapsed = {limit.contingency for limit in self.plan.excess if limit.kind == COLLAPSE}
-        self.cuts.given_up = collapsed.intersection(self.limits.unsolved) - dict(aim.cures).keys()
-        self.cuts.plan = self.plan
+        aim = self.relaxation.aim = replace(
+            aim, collapsed=frozenset(collapsed & self.limits.unsolved)
+        )
+        self.cuts.plan, self.cuts.given_up = self.plan, aim.given_up
         self.cuts.learn(self.plan)
         self.relaxation.centre_on(self.plan)
         self.relaxation.model_outages(self.plan)
-        self.relaxation.aim = aim
 
     def on_plan_positions(self) -> Point:
         """The relaxation's optimum with the plan's moves, and its taps and shunts as they stand."""
@@ -74,12 +92,18 @@ class State:
 
     @property
     def region(self) -> Interval:
-        return self.controls.region(self.plan.settings, self.plan.voltage, self.radius)
+        """Where the proposers that change few controls may go."""
+        radius = max(self.trust.radius, tuning.RADII[-2])
+        return self.controls.region(self.plan.settings, self.plan.voltage, radius)
+
+    @property
+    def trust_region(self) -> Interval:
+        return self.controls.region(self.plan.settings, self.plan.voltage, self.trust.radius)
 
     @property
     def aim(self) -> Aim:
         """Once every limit holds, it goes on holding."""
-        return Aim(not self.plan.merit.misses_a_margin, emphasis=self.relaxation.aim.emphasis)
+        return Aim(not self.plan.merit.misses_a_margin)
 
     @property
     def noise(self) -> float:

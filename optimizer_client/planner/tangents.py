@@ -8,11 +8,8 @@ from optimizer_client.inputs.objective import TERMS
 from optimizer_client.planner import tuning
 from optimizer_client.planner.controls import Controls, varied
 from optimizer_client.planner.judge import Judge, Verdict
-from optimizer_client.planner.limits import Limits
+from optimizer_client.planner.limits import DEVIATION, OBJECTIVE, Limits
 from orpd.network.limits import BASE_CASE
-
-OBJECTIVE = Limit(BASE_CASE, "objective")  # its stability terms, which the program lacks
-DEVIATION = "voltage-deviation"  # the program has a ceiling on it exactly
 
 
 class Tangents:

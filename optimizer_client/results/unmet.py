@@ -64,7 +64,9 @@ def key_of_limit(problem: Problem, limit: Limit) -> LimitKey:
     return is_after, (limit.kind, grid.branches.id[limit.element] if is_flow else "", is_flow)
 
 
-def unmet_limits(before: Inspection, after: Inspection, trials: Mapping[LimitKey, Trial]) -> tuple[UnmetLimit, ...]:
+def unmet_limits(
+    before: Inspection, after: Inspection, trials: Mapping[LimitKey, Trial]
+) -> tuple[UnmetLimit, ...]:
     """Those of the base case, then those after contingencies; each worst first."""
     present = {(v.outage, _limit(v)): v.value for v in before.violations}
     failures = {contingency.id: contingency.failure for contingency in after.contingencies}
@@ -88,8 +90,7 @@ def unmet_text(limits: tuple[UnmetLimit, ...], no_worse: bool) -> str:
     more = ", ".join(f"{CURES[cure]} for {count:,}" for cure, count in rest.most_common())
     return (
         f"This one is not feasible, but leaves {counted(len(limits), 'limit')} {state}, "
-        f"and all others hold: {named}"
-        + (f"; and {rest.total():,} more: {more}." if rest else ".")
+        f"and all others hold: {named}" + (f"; and {rest.total():,} more: {more}." if rest else ".")
     )
 
 

@@ -32,9 +32,7 @@ class Board:
         ids = tuple(device.id for device in devices)
         orders = [Order(period, ids) for period in day.periods]
         self.free = crew.run("each period's optimum", solves.find_optimum, orders)
-        self._orders = [
-            replace(o, insist=s.insist) for o, s in zip(orders, self.free, strict=True)
-        ]
+        self._orders = [replace(o, insist=s.insist) for o, s in zip(orders, self.free, strict=True)]
         self._latest = list(self.free)
         self._hopeful = [k for k, solved in enumerate(self.free) if solved.converged]
         self.hours = np.array([period.hours for period in day.periods])

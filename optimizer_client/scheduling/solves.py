@@ -11,10 +11,11 @@ import numpy as np
 
 from optimizer_client.evaluation.session import Evaluator
 from optimizer_client.inputs.objective import Objective
+from optimizer_client.planner.aim import Aim
 from optimizer_client.planner.cuts import Cut
 from optimizer_client.planner.limits import COLLAPSE
 from optimizer_client.planner.optimum import optimum
-from optimizer_client.planner.relaxation import Aim, Point
+from optimizer_client.planner.relaxation import Point
 from optimizer_client.planner.rules import under_rules
 from optimizer_client.planner.state import State
 from optimizer_client.scheduling import tuning
@@ -104,10 +105,16 @@ class _Task:
 
     def solved(self, point: Point) -> Solved:
         state, insist = self.state, self.state.relaxation.aim.insist
-        verdict = state.judge.verdict(state.controls.nearest(point.settings, False), state.judge.watched)
+        verdict = state.judge.verdict(
+            state.controls.nearest(point.settings, False), state.judge.watched
+        )
         beyond = {k: verdict.excess[k] for k in verdict.exceeded} if insist else verdict.breaches
-        violation = sum(tuning.NO_SOLUTION_PU if k.kind == COLLAPSE else pu for k, pu in beyond.items())
-        violation = violation * (violation > FEASIBLE_PU) if verdict.converged else tuning.NO_SOLUTION_PU
+        violation = sum(
+            tuning.NO_SOLUTION_PU if k.kind == COLLAPSE else pu for k, pu in beyond.items()
+        )
+        violation = (
+            violation * (violation > FEASIBLE_PU) if verdict.converged else tuning.NO_SOLUTION_PU
+        )
         loss = float(verdict.base.loss_mw[0]) if verdict.converged else 0.0
         cost = verdict.merit.cost if verdict.converged and not insist else loss
         return Solved(

@@ -81,7 +81,9 @@ class Search:
         self.warnings: list[str] = []  # for the result
         self._started = time.monotonic()
         self._time_limit_s = np.inf if time_limit_s is None else time_limit_s
-        self.is_patient = bool(np.isfinite(self._time_limit_s))  # it searches until then, if it gains
+        self.is_patient = bool(
+            np.isfinite(self._time_limit_s)
+        )  # it searches until then, if it gains
         self._stop = stop or threading.Event()
         self._progress = progress
         self._slice_rows = 1

@@ -31,4 +31,6 @@ class Interval:
 
     def where(self, which: np.ndarray, other: "Interval") -> "Interval":
         """These intervals, with those in the mask `which` taken from `other`."""
-        return Interval(np.where(which, other.low, self.low), np.where(which, other.high, self.high))
+        return Interval(
+            np.where(which, other.low, self.low), np.where(which, other.high, self.high)
+        )

@@ -10,7 +10,9 @@ class Tolerance(NamedTuple):
 
 
 # The nonlinear program
-PENALTY = 1e4  # per pu beyond a limit, in the objective's unit: above the multipliers met in practice
+PENALTY = (
+    1e4  # per pu beyond a limit, in the objective's unit: above the multipliers met in practice
+)
 LIMIT_MARGIN_PU = 1e-8  # limits are tightened by the power flow's own error
 ANY_VOLTAGE_PU = (0.3, 2.0)  # keeps the iterates away from the equations' other roots
 WIDEST_GAP_PU = 50.0  # of a saturated plant's MVAr from its share

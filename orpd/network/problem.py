@@ -131,7 +131,10 @@ class DispatchProblem(Frozen):
         for k, ratio in enumerate(ratios):
             yff, yft, ytf, ytt = branches.admittances(ratio)
             near, far = np.split(voltage[kind == k], 2, axis=1)
-            v, current = np.stack((near, far), -1), np.stack((yff * near + yft * far, ytf * near + ytt * far), -1)
+            v, current = (
+                np.stack((near, far), -1),
+                np.stack((yff * near + yft * far, ytf * near + ytt * far), -1),
+            )
             power = v * current.conj()
             carried = np.stack((abs(power), abs(current), abs(power.real)), -1)
             found[kind == k] = (carried - branches.ratings).max(axis=(2, 3))

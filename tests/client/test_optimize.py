@@ -214,10 +214,10 @@ def test_a_fault_after_the_search_does_not_cost_its_answer(evaluator, monkeypatc
 def test_the_verdict_is_the_evaluators_not_the_methods(evaluator, monkeypatch):
     from optimizer_client.search.bookkeeping import Best
 
-    def boast(_name, search, **_):
+    def boast(_planning, search):
         search.best = Best(np.array(search.problem.upper), 0.0, 0.0, True, (0, 0), {"loss_mw": 0})
 
-    monkeypatch.setattr("optimizer_client.optimization.method.run_solver", boast)
+    monkeypatch.setattr("optimizer_client.optimization.planning.Planning.run", boast)
     result = optimize(evaluator.load("ieee14"), explain=False)
     assert not result.feasible
     assert result.loss_mw > 13

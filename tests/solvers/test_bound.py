@@ -147,7 +147,10 @@ def test_what_would_not_fit_falls_back_to_the_cone(evaluator, monkeypatch, const
     problem = evaluator.load("ieee14")
     monkeypatch.setattr(effort, constant, 1e15)
     note = f"the cone bound is given, for the semidefinite one would not fit in the {lacking}"
-    assert lower_bound(problem, math.inf) == Bound(cone_bound(problem), False, note)
+    found = lower_bound(problem, math.inf)
+    assert found == Bound(pytest.approx(13.1281, abs=7e-4), False, note)  # a separate cone model's
+    monkeypatch.undo()
+    assert lower_bound(problem, math.inf).loss_mw > found.loss_mw + 0.1
 
 
 def test_a_panic_in_the_solver_leaves_the_cone_bound(evaluator, monkeypatch):

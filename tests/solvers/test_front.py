@@ -8,15 +8,14 @@ import pytest
 
 from optimizer_client import optimize
 from optimizer_client.inputs.objective import Objective
-from optimizer_client.solvers import tuning
+from optimizer_client.planner import tuning
 from tests import reference
 
 
 @pytest.fixture(autouse=True)
 def short(monkeypatch):
     monkeypatch.setattr(tuning, "FRONT_POINTS", (10, 16))
-    monkeypatch.setattr(tuning, "EVOLUTION_CANDIDATES", 500)
-    monkeypatch.setattr(tuning, "BUNDLE_EXTRA_WORK", 0)
+    monkeypatch.setattr(tuning, "POLISHING_WORK", 30_000)
 
 
 @pytest.fixture(scope="module")
@@ -76,10 +75,17 @@ def test_a_stopped_sweep_gives_the_front_so_far(problem):
     assert 3 <= len(terms_of(problem, result)) <= 6
 
 
-@pytest.mark.parametrize(
-    "options", [{"generations": 3}, {"parameters": {"generations": 3}}, {"max_moves": 0}]
-)
-def test_with_a_population_s_options_or_few_moves_auto_means_cdpso(problem, options):
+def test_steps_and_few_moves_are_inputs_to_the_same_sweep(evaluator):
+    problem = evaluator.load("ieee30", operator=True)
+    result = optimize(problem, objective="loss,voltage-deviation", max_moves=8, explain=False)
+    assert result.algorithm == "auto" and len(terms_of(problem, result)) >= 4
+    moved = result.front.settings != problem.present
+    targets = result.front.settings[moved & [c.kind == "voltage" for c in problem.controls]]
+    assert moved.sum(axis=1).max() <= 8 and (targets == targets.round(3)).all()
+
+
+@pytest.mark.parametrize("options", [{"generations": 3}, {"parameters": {"generations": 3}}])
+def test_with_a_population_s_options_auto_means_cdpso(problem, options):
     objective = Objective.parse("loss,voltage-deviation")
     assert optimize(problem, objective=objective, explain=False, **options).algorithm == "cdpso"
 

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from optimizer_client.solvers import methods
+from optimizer_client.planner import methods
 
 LOCKED = ", ".join(f"{{ bus = {bus}, locked = true }}" for bus in (1, 2, 5, 8, 11, 13))
 ALL_STEPPED = f"""
@@ -44,7 +44,7 @@ def test_few_moves_match_exhaustive_search(stated, solve, most, lowest_pu):
 
 @pytest.mark.parametrize("lowest_pu", [0.85, 0.92])
 def test_the_search_for_large_problems_comes_near_it(stated, solve, monkeypatch, lowest_pu):
-    monkeypatch.setattr(methods, "exhaust", lambda *_: False)
+    monkeypatch.setattr(methods, "can_enumerate", lambda *_: False)
     problem = stated(ALL_STEPPED % lowest_pu)
     result = solve(problem, max_moves=2)
     found = (0 if result.feasible else result.after.violation_pu, result.loss_mw)

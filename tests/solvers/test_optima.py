@@ -9,34 +9,32 @@ from pypower import idx_gen as ge
 from scipy.optimize import minimize
 
 from optimizer_client import InputError, optimize
-from optimizer_client.solvers import tuning
+from optimizer_client.planner import relaxation, tuning
 from optimizer_client.solvers.nlp.solver import Solver
-from optimizer_client.solvers.stages import continuous
 from tests import reference
 
-# From a separate Ipopt model: solve, round, solve again.
+# From a separate Ipopt model: solve, round, solve again. Then the best positions known.
 ROUNDED = {
-    "guo2006-ieee30": 4.91474,
-    "vlachogiannis2006-ieee30-vd": 0.12398,
-    "lenin2018-csabc-ieee118": 114.75611,
-    "bhattacharyya-ieee30": 2611932,
-    "secure-ieee30": 4.86158,
-    "ieee57": 24.51864,
+    "guo2006-ieee30": (4.91474, 4.91464),
+    "vlachogiannis2006-ieee30-vd": (0.12398, 0.12398),
+    "lenin2018-csabc-ieee118": (114.75611, 114.74965),
+    "bhattacharyya-ieee30": (2611932, 2610275),
+    "secure-ieee30": (4.86158, 4.86154),
+    "ieee57": (24.51864, 24.51752),
 }
 
 
-@pytest.mark.parametrize(("name", "rounded"), ROUNDED.items())
-def test_ip_reproduces_the_reference_and_auto_improves_on_it(evaluator, solve, name, rounded):
-    problem = evaluator.load(name)
+@pytest.mark.parametrize("name", ROUNDED)
+def test_ip_reproduces_the_reference_and_auto_finds_the_best_known(evaluator, solve, name):
+    problem, (rounded, best) = evaluator.load(name), ROUNDED[name]
     ip, auto = solve(problem, "ip"), solve(problem)
     assert ip.feasible
     assert auto.feasible
     assert ip.objective_value == pytest.approx(rounded, rel=2e-6, abs=5e-6)
-    stepped = any(control.step for control in problem.controls)
-    assert auto.objective_value <= ip.objective_value * (1 - 1e-6 if stepped else 1 + 1e-6)
+    assert auto.objective_value == pytest.approx(best, rel=3e-7, abs=5e-6)
 
 
-def test_auto_keeps_to_its_multiple_of_the_iterations_of_ip(evaluator, monkeypatch):
+def test_polishing_keeps_to_its_work(evaluator, monkeypatch):
     iterations = []
     solve = Solver.solve
 
@@ -46,7 +44,7 @@ def test_auto_keeps_to_its_multiple_of_the_iterations_of_ip(evaluator, monkeypat
         return solution
 
     monkeypatch.setattr(Solver, "solve", counted)
-    monkeypatch.setattr(tuning, "AUTO_BASELINES", (2.0, 4.0))
+    monkeypatch.setattr(tuning, "POLISHING_WORK", 1000)
     for algorithm in ("ip", "auto"):
         iterations.append(0)
         optimize(evaluator.load("ieee118"), algorithm, explain=False)
@@ -152,9 +150,9 @@ def test_a_coarse_grid_ends_at_the_best_of_all_its_positions(stated, solve):
 
 def test_of_a_long_list_only_the_outages_that_bind_are_modelled(stated, solve, monkeypatch):
     sizes = []
-    model = continuous.Model
+    model = relaxation.Model
     monkeypatch.setattr(
-        continuous, "Model", lambda n, s, *more: sizes.append(len(s)) or model(n, s, *more)
+        relaxation, "Model", lambda n, s, *more: sizes.append(len(s)) or model(n, s, *more)
     )
     text = """
         case = "ieee30_dispatch"

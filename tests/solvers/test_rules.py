@@ -59,7 +59,7 @@ def test_steps_in_kv_hold_where_units_are_at_their_limits(stated, solve):
 
 def test_a_stopped_search_keeps_the_steps(stated):
     problem, stop = stated(IEEE30 + "[moves]\nvoltage_step = 0.005"), threading.Event()
-    result = optimize(problem, stop=stop, progress=lambda s: "fixing" in s.stage and stop.set())
+    result = optimize(problem, stop=stop, progress=lambda s: s.moves and stop.set())
     targets = [action.after for action in result.actions if action.kind == "voltage"]
     assert result.ended == "interrupted" and targets
     assert targets == [round(target * 200) / 200 for target in targets]
@@ -111,12 +111,17 @@ def test_a_contradiction_names_its_key(stated, text, message):
         optimize(stated(IEEE30 + text))
 
 
-@pytest.mark.parametrize("name", ["case118", "case_ACTIVSg200"])
-def test_the_preset_gains_and_then_rests(evaluator, monkeypatch, name):
-    monkeypatch.setattr("optimizer_client.solvers.tuning.SUBSET_WORK", 100_000)
+@pytest.mark.parametrize(
+    ("name", "loss_mw", "moves"), [("case118", 116.708, 53), ("case_ACTIVSg200", 11.206, 19)]
+)
+def test_the_preset_gains_and_then_rests(evaluator, monkeypatch, name, loss_mw, moves):
+    """Within one move's price of a plan that is known."""
+    monkeypatch.setattr("optimizer_client.planner.tuning.POLISHING_WORK", 100_000)
     problem = evaluator.load(reference.case_path(name), operator=True)
     result = optimize(problem, explain=False)
-    assert result.feasible and result.loss_mw < 0.97 * result.before.loss_mw
+    price = 0.03 * result.before.loss_mw / sum(c.kind == "voltage" for c in problem.controls)
+    assert result.feasible
+    assert result.loss_mw + price * len(result.actions) < loss_mw + price * (moves + 1)
     again = optimize(with_more_load(problem, 0.001, result), explain=False)
     assert again.feasible and not again.actions
 

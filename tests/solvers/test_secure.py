@@ -120,7 +120,11 @@ def test_every_objective_ends_secure(secure, objective):
 
 def test_few_moves_end_secure(secure):
     result = optimize(secure, max_moves=6)
-    assert result.feasible and len(result.actions) <= 6 and result.security_cost_mw >= 0
+    blind = optimize(secure._without_contingencies(), max_moves=6, explain=False)
+    assert result.feasible and len(result.actions) <= 6
+    assert not secure.evaluate(blind.settings).feasible[0]
+    assert result.security_cost_mw == pytest.approx(result.loss_mw - blind.loss_mw)
+    assert result.security_cost_mw > 1e-3
 
 
 def test_a_stop_keeps_the_best_secure_dispatch(evaluator):

@@ -9,14 +9,13 @@ import pytest
 
 from optimizer_client import optimize
 from optimizer_client.solvers import lower_bound, reactive_support, tuning
-from optimizer_client.solvers.nlp import ipopt
-from optimizer_client.solvers.stages.continuous import ContinuousOpf
+from optimizer_client.solvers.nlp import interior, ipopt
 
 
 @pytest.mark.parametrize("how", ["event", "ctrl-c"])
 @pytest.mark.parametrize("solver", ["own", "ipopt"])
 def test_a_solve_stops_at_the_next_iteration(evaluator, monkeypatch, capfd, how, solver):
-    hook = (ContinuousOpf, "_out_of_time") if solver == "own" else (ipopt._Watch, "eval")
+    hook = (interior._Iterate, "advance") if solver == "own" else (ipopt._Watch, "eval")
     stop, iterations, watch = threading.Event(), [], getattr(*hook)
     if solver == "ipopt":
         monkeypatch.setattr(tuning, "COLD_ITERATIONS", 1)
@@ -42,7 +41,7 @@ def test_a_feasible_answer_stands_before_the_long_stages(evaluator):
     stop = threading.Event()
 
     def progress(state):
-        if state.stage == "fixing taps and shunts":
+        if state.stage == "branching":
             stop.set()
 
     result = optimize(evaluator.load("ieee57"), stop=stop, progress=progress)
@@ -58,7 +57,7 @@ def test_runs_in_threads_do_not_disturb_each_other(evaluator):
 
 
 def test_the_package_imports_no_solver():
-    code = "import sys, optimizer_client.solvers; print(*sys.modules)"
+    code = "import sys, optimizer_client.optimization.run; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

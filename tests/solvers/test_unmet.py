@@ -89,10 +89,8 @@ def test_a_hopeless_contingency_leaves_the_others_secure(stated, tmp_path):
     assert theirs.min() > 0.93 - 1e-5
 
 
-def test_a_search_that_is_stopped_after_conceding_makes_nothing_worse(evaluator):
+def test_a_search_that_is_stopped_on_the_way_makes_nothing_worse(evaluator):
     case, stop = reference.read_case("case30"), threading.Event()
     problem = evaluator.load(case)
-    result = optimize(
-        problem, stop=stop, progress=lambda state: state.stage == "rounding" and stop.set()
-    )
+    result = optimize(problem, stop=stop, progress=lambda state: state.moves and stop.set())
     assert result.ended == "interrupted" and left_broken(case, problem, result) == 1

@@ -89,7 +89,10 @@ class _Area:
     def _bounds(self, point: Point) -> Iterator[np.ndarray]:
         network, positions = self._state.relaxation.network, self._state.controls.positions
         reach = np.where(network.shunt_node < 0, _REACH_PU, _SHUNT_REACH_PU) * network.per_unit
-        reach, index = np.maximum(reach[self.columns] // self.unit, 2), positions.index(point.settings)
+        reach, index = (
+            np.maximum(reach[self.columns] // self.unit, 2),
+            positions.index(point.settings),
+        )
         in_steps = -index, positions.count - 1 - index
         for steps, end in zip(in_steps, (point.box.low, point.box.high), strict=True):
             room = (end - point.settings)[self.columns] / self.unit

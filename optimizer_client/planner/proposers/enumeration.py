@@ -52,7 +52,9 @@ def ranked(state: State, rows: np.ndarray) -> np.ndarray:
     batch = with_room = judge.evaluate(rows, outages=outages)
     if limits.at_present and state.plan.merit.misses_a_margin:
         with_room = judge.evaluate(rows, outages=outages, with_room=True)
-    breach, excess = (np.where(b.max_violation_pu > FEASIBLE_PU, b.violation_pu, 0.0) for b in (with_room, batch))
+    breach, excess = (
+        np.where(b.max_violation_pu > FEASIBLE_PU, b.violation_pu, 0.0) for b in (with_room, batch)
+    )
     cost = judge.objective.value(batch) + judge.move_price * moved.sum(axis=1)
     misplaced = (state.controls.must_move & ~moved).sum(axis=1)
     return np.lexsort((cost + limits.excess_price * excess, excess > 0, breach, misplaced))
@@ -60,7 +62,11 @@ def ranked(state: State, rows: np.ndarray) -> np.ndarray:
 
 def _combinations(state: State) -> Iterator[np.ndarray]:
     controls = state.controls
-    present, positions, columns = controls.present, controls.positions, np.flatnonzero(controls.bounds.free)
+    present, positions, columns = (
+        controls.present,
+        controls.positions,
+        np.flatnonzero(controls.bounds.free),
+    )
     table = positions.value(np.arange(positions.count.max())[:, None] + np.zeros(len(present), int))
     choices = {k: table[: positions.count[k], k] for k in columns}
     start = np.where(controls.bounds.free, present, controls.bounds.low)

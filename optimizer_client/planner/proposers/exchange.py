@@ -21,13 +21,21 @@ def exchange(state: State) -> Iterator[np.ndarray]:
         yield rounded(state, point)
 
 
-def exchanged(state: State, start: Point) -> Point:
+def exchange_far_apart(state: State) -> Iterator[np.ndarray]:
+    if state.controls.coarse.sum() >= tuning.MODELLED_CONTROLS / 2:
+        start = state.on_plan_positions()
+        if (point := exchanged(state, start, far_apart=True)) is not start:
+            yield rounded(state, point)
+
+
+def exchanged(state: State, start: Point, far_apart: bool = False) -> Point:
     """The first change that gains is taken, again and again, for one turn."""
     point, search, until = start, _Exchanges(state), state.judge.work + state.turn_work
-    trials = search.around(point)
+    around = search.far_apart if far_apart else search.around
+    trials = around(point)
     while state.has_work_left and np.isfinite(start.cost) and (trial := next(trials, None)):
         if trial.cost < point.cost - state.noise:
-            point, trials = trial, search.around(trial)
+            point, trials = trial, around(trial)
         if state.judge.work > until:
             break
     return point
@@ -43,12 +51,10 @@ class _Exchanges:
         if self._controls.are_rationed:
             kinds += [self._removals(point), self._additions(point)]
         by_turns = filter(None, chain.from_iterable(zip_longest(*kinds)))
-        return chain(self._far_apart(point), by_turns, self._rounded_anew(point))
+        return chain(by_turns, self._rounded_anew(point))
 
-    def _far_apart(self, point: Point) -> Iterator[Point]:
+    def far_apart(self, point: Point) -> Iterator[Point]:
         """On a large grid, many steps in one solve. The slopes before and after tell which gained."""
-        if self._controls.coarse.sum() < tuning.MODELLED_CONTROLS / 2 or point.breach_pu:
-            return
         nearness = Nearness(self._state.relaxation.network)
         while open_ := [s for s in self._downhill(point, point.slopes) if s not in self._tried]:
             columns, steps = np.array([column for column, _ in open_]), []
@@ -95,14 +101,24 @@ class _Exchanges:
         promise = np.abs(point.slopes) * np.minimum(room, controls.span / 4)
         staying = np.flatnonzero(~controls.moved(point.settings) & ~point.box.free)
         order = staying[np.argsort(-promise[staying], kind="stable")]
-        for column, _ in self._fresh_first([(k, np.inf) for k in order.tolist() if promise[k] > controls.charges[k] / 2 + self._state.noise]):
+        for column, _ in self._fresh_first(
+            [
+                (k, np.inf)
+                for k in order.tolist()
+                if promise[k] > controls.charges[k] / 2 + self._state.noise
+            ]
+        ):
             wider = self._freed(point, [column])
             if controls.moved(wider.settings).sum() <= controls.most_moves:
                 yield wider
             if wider.cost - controls.charges[column] < point.cost - self._state.noise:
                 size, was = (abs(p.settings - controls.present) for p in (wider, point))
-                shrunk = np.where((was > 0) & ~controls.must_move, size / np.maximum(was, 1e-12), np.inf)
-                likely = [(k, controls.present[k]) for k in np.argsort(shrunk)[:2] if shrunk[k] < np.inf]
+                shrunk = np.where(
+                    (was > 0) & ~controls.must_move, size / np.maximum(was, 1e-12), np.inf
+                )
+                likely = [
+                    (k, controls.present[k]) for k in np.argsort(shrunk)[:2] if shrunk[k] < np.inf
+                ]
                 for step in dict.fromkeys([*likely, *self._smallest_moves(wider)[:2]]):
                     if step[0] != column:
                         yield self._take(wider, step)
@@ -143,7 +159,10 @@ class _Exchanges:
         charges = self._controls.charges * ~self._controls.moved(point.settings)
         steps = self._single_steps(point)
         change = np.array([slopes[k] * (v - point.settings[k]) + charges[k] for k, v in steps])
-        return [steps[k] for k in np.argsort(change, kind="stable")[: (change < -self._state.noise).sum()]]
+        return [
+            steps[k]
+            for k in np.argsort(change, kind="stable")[: (change < -self._state.noise).sum()]
+        ]
 
     def _take(self, point: Point, *steps: Step) -> Point:
         values = np.full(len(point.settings), np.nan)

@@ -51,7 +51,7 @@ class _Qp:
 
     def __init__(self, model: Reduced, low: np.ndarray, high: np.ndarray) -> None:
         rows, room, size = _near_limits(model, np.maximum(-low, high))
-        broken = np.argsort(room * size, kind="stable")[: _MOST_BROKEN]
+        broken = np.argsort(room * size, kind="stable")[:_MOST_BROKEN]
         broken = broken[(room * size)[broken] < -_BROKEN_PU]
         excess, limit = np.zeros((len(room), len(broken))), np.maximum(room, 0.0)
         excess[broken, np.arange(len(broken))], limit[broken] = -1.0, room[broken]

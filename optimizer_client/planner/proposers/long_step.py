@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from optimizer_client.planner import tuning
+from optimizer_client.planner.aim import Aim
 from optimizer_client.planner.limits import COLLAPSE
 from optimizer_client.planner.proposers.exchange import exchanged
-from optimizer_client.planner.relaxation import Aim, Point
+from optimizer_client.planner.relaxation import Point
 from optimizer_client.planner.rounding import on_positions, rounded
 from optimizer_client.planner.selection import with_few_moves
 from optimizer_client.planner.state import State
@@ -30,7 +31,12 @@ def meet_all_limits(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candi
     if not _is_new(state, state.controls.bounds):
         return
     point = with_few_moves(state, state.controls.bounds, hopeless=hopeless)
-    if hopeless(point) and not point.box.free[state.controls.bounds.free].all() and stages > 1 and state.controls.most_moves < len(point.settings):
+    if (
+        hopeless(point)
+        and not point.box.free[state.controls.bounds.free].all()
+        and stages > 1
+        and state.controls.most_moves < len(point.settings)
+    ):
         point = exchanged(state, on_positions(state, point, stages))  # other moves may do
     if not hopeless(point):
         yield from _candidates(state, point, stages)
@@ -38,8 +44,8 @@ def meet_all_limits(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candi
 
 def long_step(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candidates:
     state.aim_at(state.aim)
-    if _is_new(state, state.region):
-        yield from step_within(state, state.region, None, stages)
+    if _is_new(state, state.trust_region):
+        yield from step_within(state, state.trust_region, None, stages)
 
 
 def step_within(state: State, box: Interval, near: Point | None, stages: int) -> Candidates:
@@ -53,15 +59,19 @@ def cure_collapses(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candid
     lacking = {k.contingency: pu for k, pu in plan.excess.items() if k.kind == COLLAPSE}
     if not (lacking and state.judge.count):
         return
+    rng, radius = state.search.rng, max(state.trust.radius, tuning.REACH_PU)
+    if state.cure_failed:  # another choice of them, in another region
+        lacking = {k: share for k, share in lacking.items() if rng.random() < 0.5} or lacking
+        radius = rng.choice(tuning.RADII[1:])
+    state.cure_failed = True
     prices = {k: worth / (share + tuning.COLLAPSE_MARGIN) for k, share in lacking.items()}
     state.aim_at(Aim(cures=tuple(prices.items())))
-    box = state.controls.region(plan.settings, plan.voltage, max(state.radius, tuning.FIRST_RADIUS))
+    box = state.controls.region(plan.settings, plan.voltage, radius)
     point = with_few_moves(state, box)
     found = state.judge.verdict(state.controls.nearest(point.settings, False), sorted(lacking))
     cured = lacking.keys() - {k.contingency for k in found.excess if k.kind == COLLAPSE}
     if found.converged and cured:
-        state.relaxation.aim = Aim(cures=tuple((k, prices[k]) for k in sorted(cured)))
-        state.cuts.given_up = lacking.keys() - cured
+        state.aim_at(Aim(cures=tuple((k, prices[k]) for k in sorted(cured))))
         yield from _candidates(state, with_few_moves(state, box, point), stages)
 
 
@@ -78,6 +88,11 @@ def _candidates(state: State, point: Point, stages: int) -> Candidates:
     """The nearest positions come first, while there is no plan yet."""
     if point.solution.failed:
         return
-    if stages > 1 and state.plan is state.present and not state.judge.count and (state.controls.coarse & point.box.free).any():
+    if (
+        stages > 1
+        and state.plan is state.present
+        and not state.judge.count
+        and (state.controls.coarse & point.box.free).any()
+    ):
         yield rounded(state, point, 1)
     yield rounded(state, point, stages)

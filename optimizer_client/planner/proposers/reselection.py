@@ -18,7 +18,7 @@ def reselect(state: State) -> Iterator[np.ndarray]:
     start = best = state.on_plan_positions()
     nearness, until = Nearness(state.relaxation.network), state.judge.work + state.turn_work
     failures = 0
-    while failures < tuning.RESELECTIONS * (5 if state.search.is_patient else 1) and state.has_work_left and np.isfinite(start.cost):
+    while failures < tuning.RESELECTIONS and state.has_work_left and np.isfinite(start.cost):
         trial = _reselected(state, best, nearness)
         gains = trial.cost < best.cost - 100 * state.noise
         best, failures = (trial, 0) if gains else (best, failures + 1)
@@ -32,8 +32,13 @@ def _reselected(state: State, point: Point, nearness: Nearness) -> Point:
     controls, rng, relaxation = state.controls, state.search.rng, state.relaxation
     movable = np.flatnonzero(controls.bounds.free)
     size = int(np.exp(rng.uniform(np.log(min(8, len(movable))), np.log(len(movable)))))
-    area = np.isin(np.arange(len(controls.present)), movable[nearness.around(rng.choice(movable), movable)[:size]])
-    factors = np.exp(rng.normal(tuning.MEAN, tuning.SPREAD, len(area)) + rng.normal(0, tuning.SPREAD))
+    area = np.isin(
+        np.arange(len(controls.present)),
+        movable[nearness.around(rng.choice(movable), movable)[:size]],
+    )
+    factors = np.exp(
+        rng.normal(tuning.MEAN, tuning.SPREAD, len(area)) + rng.normal(0, tuning.SPREAD)
+    )
     least = 1e-4 * abs(state.plan.merit.cost) * (controls.most_moves < len(movable))
     charges = np.maximum(controls.charges * ~state.needed, least) * factors * area
     box = point.box.where(area, state.region.including(controls.bounds.clip(controls.present)))

@@ -1,14 +1,15 @@
-"""Short steps: around the plan, and from a refused candidate back within the limits."""
+"""Short steps: from an earlier plan, and by single positions around the present one."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from optimizer_client.planner import tuning
+from optimizer_client.planner.aim import Aim
 from optimizer_client.planner.optimum import optimum
-from optimizer_client.planner.relaxation import Aim
 from optimizer_client.planner.rounding import rounded
-from optimizer_client.planner.single_steps import SecantModel, improved, steps_from
+from optimizer_client.planner.secant import SecantModel
+from optimizer_client.planner.single_steps import improved, steps_from
 from optimizer_client.planner.state import State
 
 
@@ -25,20 +26,32 @@ def from_start(state: State) -> Iterator[np.ndarray]:
         yield rounded(state, point)
 
 
-def step_controls(state: State, undo_only: bool = False) -> Iterator[np.ndarray]:
-    """The smallest moves undone come first, then steps of the controls that move anyway."""
+def step_controls(state: State) -> Iterator[np.ndarray]:
+    """Where one batch cannot hold all steps, those that lessen some excess come first."""
     state.aim_at(state.aim)
-    controls, settings = state.controls, state.plan.settings
-    model, size = SecantModel(state, settings), tuning.BATCH_BUSES // state.judge.buses
-    columns, values = steps_from(state, settings)
-    undoes = values == controls.present[columns]
-    change = np.abs(values - settings[columns]) / controls.span[columns]
-    later = 1 + state.search.rng.random(len(values)) + ~controls.moved(settings)[columns]
-    some = np.argsort(np.where(undoes, change, later))[: min(size, undoes.sum() if undo_only else size)]
-    yield improved(state, settings, model, columns[some], values[some])
+    settings, size = state.plan.settings, tuning.BATCH_BUSES // state.judge.buses
+    model = SecantModel(state, settings)
+    for _ in range(tuning.STEP_ROUNDS):
+        columns, values = steps_from(state, settings)
+        if len(columns) > size:
+            relief = model.relief(settings, model.solve(settings[None])[1][0], priced=True)
+            chance = state.search.rng.random(len(columns)) * state.controls.moved(settings)[columns]
+            some = np.argsort(-relief[columns] * (values - settings[columns]) - chance / 10)[:size]
+            columns, values = columns[some], values[some]
+        last, settings = settings, improved(state, settings, model, (columns, values))
+        if settings is last:
+            break
+    yield settings
 
 
 def undo_idle_moves(state: State) -> Iterator[np.ndarray]:
-    return step_controls(state, undo_only=True)
-
-
+    """Each move that does not earn its price; where one batch cannot hold all, the smallest."""
+    state.aim_at(state.aim)
+    controls, settings = state.controls, state.plan.settings
+    columns = np.flatnonzero(controls.moved(settings) & ~controls.must_move)
+    sizes = (np.abs(settings - controls.present) / controls.span)[columns]
+    some = columns[np.argsort(sizes, kind="stable")[: tuning.BATCH_BUSES // state.judge.buses]]
+    if len(some):
+        yield improved(
+            state, settings, SecantModel(state, settings), (some, controls.present[some])
+        )

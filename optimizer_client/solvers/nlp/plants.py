@@ -77,7 +77,9 @@ class SaturatingTargets:
         unpriced = (side == [[-1], [1]]) | ~limits.free
         can = np.isfinite([limits.low, limits.high]) & ~follows & (unpriced | (side == 0))
         self._program.high[self.gaps] = can * self._stiffness
-        self._program.set(self._gap_prices, np.where(unpriced, tuning.GAP_PRICE / self._stiffness, penalty))
+        self._program.set(
+            self._gap_prices, np.where(unpriced, tuning.GAP_PRICE / self._stiffness, penalty)
+        )
         at = (side * limits.free)[self._control]
         self._program.set(self._q_terms[0], -tuning.PENALTY / 2 * at)  # less than passing the limit
 

@@ -1,7 +1,7 @@
 """A program's values and derivatives in NumPy.
 
 CasADi differentiates each formula once. Its list of operations is then replayed on arrays, with one
-entry for each use of the formula.
+entry for each use of the formula. Where the uses are few, CasADi's own loop is quicker.
 """
 
 import functools
@@ -25,6 +25,8 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_SIN: np.sin,
     ca.OP_COS: np.cos,
 }
+
+_FEW_USES = 400
 
 
 class Values(NamedTuple):
@@ -66,7 +68,8 @@ class _Term:
         self._rows, self._variables, self._data = rows, variables, data
         value, slope, curvature = differentiate(formula, len(variables), len(data))
         self._sizes = len(value.row), len(slope.row), len(curvature.row)
-        self._steps, self._width = _operations(formula, len(variables), len(data))
+        self._key = formula, len(variables), len(data)
+        self._evaluate = self._in_casadi() if rows.shape[1] < _FEW_USES else self._in_numpy
         self.value_row, self.slope_row = rows[value.row].ravel(), rows[slope.row].ravel()
         self.slope_column = variables[slope.column].ravel()
         i, j = variables[curvature.row], variables[curvature.column]
@@ -75,10 +78,15 @@ class _Term:
         self._twice = np.flatnonzero(twice)
 
     def at(self, x: np.ndarray, weights: np.ndarray) -> Values:
-        inputs = x[self._variables], self._data, weights[self._rows]
-        outputs = [np.empty((size, self._rows.shape[1])) for size in self._sizes]
-        work: list[Any] = [None] * self._width
-        for operation, target, a, b in self._steps:
+        outputs = self._evaluate(x[self._variables], weights[self._rows])
+        outputs[2][self._twice] *= 2
+        return Values(*outputs)
+
+    def _in_numpy(self, x: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+        (steps, width), inputs = _operations(*self._key), (x, self._data, weights)
+        outputs = [np.empty((size, x.shape[1])) for size in self._sizes]
+        work: list[Any] = [None] * width
+        for operation, target, a, b in steps:
             if operation == ca.OP_INPUT:
                 work[target] = inputs[a][b]
             elif operation == ca.OP_OUTPUT:
@@ -87,8 +95,29 @@ class _Term:
                 work[target] = a
             else:
                 work[target] = operation(work[a]) if b is None else operation(work[a], work[b])
-        outputs[2].ravel()[self._twice] *= 2
-        return Values(*(output.ravel() for output in outputs))
+        return [output.ravel() for output in outputs]
+
+    def _in_casadi(self) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
+        """CasADi reads and writes these arrays in place, with a row for each use."""
+        uses = self._rows.shape[1]
+        function = _function(*self._key).map(uses)
+        inputs = [
+            part.T.astype(float, order="C") for part in (self._variables, self._data, self._rows)
+        ]
+        outputs = [np.empty((uses, size)) for size in self._sizes]
+        buffer, run = function.buffer()
+        for attach, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
+            for k in (k for k, array in enumerate(arrays) if array.size):
+                attach(k, memoryview(arrays[k]))
+
+        def evaluate(
+            x: np.ndarray, weights: np.ndarray, _alive: Any = (function, buffer)
+        ) -> list[np.ndarray]:
+            inputs[0][:], inputs[2][:] = x.T, weights.T
+            run()
+            return [output.T.flatten() for output in outputs]
+
+        return evaluate
 
 
 def _terms(sums: Sums, first_row: int) -> list[_Term]:
@@ -100,12 +129,18 @@ def _terms(sums: Sums, first_row: int) -> list[_Term]:
 
 
 @functools.cache
-def _operations(formula: Formula, variables: int, data: int) -> tuple[list[tuple], int]:
-    """Those of the value, the slopes and the curvatures together; and the registers they use."""
+def _function(formula: Formula, variables: int, data: int) -> ca.Function:
+    """The value, the slopes and the curvatures together."""
     blocks = differentiate(formula, variables, data)
     inputs = blocks[2].function.sx_in()
     outputs = [block.function(*inputs[: block.function.n_in()]) for block in blocks]
-    function = ca.Function("all", inputs, outputs, {"cse": True})
+    return ca.Function("all", inputs, outputs, {"cse": True})
+
+
+@functools.cache
+def _operations(formula: Formula, variables: int, data: int) -> tuple[list[tuple], int]:
+    """Those of `_function`, and the registers that they use."""
+    function = _function(formula, variables, data)
     steps: list[tuple] = []
     for k in range(function.n_instructions()):
         code = function.instruction_id(k)
