@@ -27,7 +27,7 @@ class Rules:
     voltage_step_kv: float | None = None
     largest_voltage_change: float | None = None
     largest_position_change: int | None = None
-    # By which a broken limit may grow. Stored studies hold a hash of the repr, which must not change.
+    # By which a broken limit may grow. Out of the repr, of which stored studies hold a hash.
     flow_tolerance_percent: float | None = field(default=None, repr=False)
     voltage_tolerance_pu: float | None = field(default=None, repr=False)
     # Of the preset alone, as shares of the objective at the present settings:

@@ -120,7 +120,7 @@ class Cuts:
         return max([0.0, *(min(misses[limit], self._harm(limit, verdict)) for limit in stale)])
 
     def near(self, settings: np.ndarray, voltage: np.ndarray) -> list[Cut]:
-        """Those that a step from there could make bind: by their room, or as their group's worst."""
+        """Those that a step from there could make bind: by their room, or as a group's worst."""
         limits, worst = self._limits, defaultdict[Group, float](float)
         pool = list(zip(self.pool, heights(self.pool, settings, voltage).tolist(), strict=True))
         for cut, height in pool:
@@ -176,6 +176,8 @@ class Cuts:
         found = heights(self.pool, verdict.settings, verdict.voltage).tolist()
         for cut, height in zip(self.pool, found, strict=True):
             lowered = min(height, at_most(cut.limit))
+            if cut.limit in self._tangents:  # else it would touch there, and make a false corner
+                lowered -= height - lowered
             cut.offset -= height - lowered
             highest[cut.limit] = max(lowered, highest.get(cut.limit, -np.inf))
         return highest
@@ -193,28 +195,16 @@ class Cuts:
                 slopes[limit] = slope.copy()
                 if sign := VOLTAGES.get(limit.kind):
                     change = slope - sign * of_node[limit.element]
-                    if np.abs(change) @ self._scale < tuning.FORM * np.abs(slope) @ self._scale:
+                    if np.abs(change) @ self._scale < np.abs(slope) @ self._scale:
                         slopes[limit], signs[limit] = change, sign
         cuts, held = list[Cut](), self._held(verdict)
         serial = 1 + max((cut.serial for cut in self.pool), default=0)
         for limit in (limit for limit in slopes if np.isfinite(slopes[limit]).all()):
-            tight = values[limit] > 0 or limit == OBJECTIVE
+            tight, sign = values[limit] > 0 or limit == OBJECTIVE, signs.get(limit, 0.0)
             if limit.kind == COLLAPSE:
-                tight, values[limit] = (
-                    limit in verdict.breaches,
-                    values[limit] + tuning.COLLAPSE_MARGIN,
-                )
-            cuts.append(
-                Cut(
-                    limit,
-                    0.0,
-                    signs.get(limit, 0.0),
-                    slopes[limit],
-                    held,
-                    tight,
-                    serial + len(cuts),
-                )
-            )
+                tight = limit in verdict.breaches
+                values[limit] += tuning.COLLAPSE_MARGIN
+            cuts.append(Cut(limit, 0.0, sign, slopes[limit], held, tight, serial + len(cuts)))
         for cut, height in zip(cuts, heights(cuts, verdict.settings, verdict.voltage), strict=True):
             cut.offset = values[cut.limit] - float(height)
         return cuts
@@ -225,16 +215,12 @@ class Cuts:
         plan, room = self.plan, self._limits.room
         if plan is None or plan is verdict or plan.merit.breach_pu:
             return
-        wrong = [
-            (cut, height)
-            for cut, height in zip(cuts, heights(cuts, plan.settings, plan.voltage), strict=True)
-            if height
-            > (
-                0.0
-                if cut.limit.kind == COLLAPSE and cut.limit not in plan.excess
-                else room(cut.limit)
-            )
-        ]
+
+        def allowed(limit: Limit) -> float:
+            return 0.0 if limit.kind == COLLAPSE and limit not in plan.excess else room(limit)
+
+        at_plan = zip(cuts, heights(cuts, plan.settings, plan.voltage), strict=True)
+        wrong = [(cut, height) for cut, height in at_plan if height > allowed(cut.limit)]
         if not wrong:
             return
         truth = self._judge.sensitivities(plan.settings, [cut.limit for cut, _ in wrong])

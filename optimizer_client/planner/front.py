@@ -71,7 +71,7 @@ def _sweep(
         for row, settings in zip(values, ends, strict=True)
     ]  # the levels, the terms, the plan and its solution
     count = tuning.FRONT_POINTS[len(capped) > 1]
-    state.work_limit = np.inf if state.search.is_patient else 2 * tuning.POLISHING_WORK
+    state.work_limit = np.inf if state.search.is_patient else tuning.FRONT_WORK
     for turn, shares in enumerate(_shares(count, len(capped))):
         levels = best[capped] + shares * span[capped]
         if not state.has_work_left and turn >= count / 6:

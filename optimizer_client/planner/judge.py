@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from optimizer_client.search.bookkeeping import Search
 from orpd.network.limits import BASE_CASE, FEASIBLE_PU, UNSOLVED_PU
 
 STATE = ("bus_voltages", "generator_mvar")
-_NEAR = {"voltage_margin_pu": tuning.NEAR_VOLTAGE_PU, "flow_margin_pu": tuning.NEAR_FLOW_PU}
+_NEAR: dict[str, Any] = {
+    "voltage_margin_pu": tuning.NEAR_VOLTAGE_PU,
+    "flow_margin_pu": tuning.NEAR_FLOW_PU,
+}
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,9 @@ class Judge:
 
     def verdict(self, settings: np.ndarray, among: Sequence[int] | None = None) -> Verdict:
         """Under some contingencies only, the merit can but be better than under all."""
-        outages = [] if self.count else None
-        base = self.evaluate(settings, [*STATE, *["each_outage"] * (not self.count)], outages)
+        outages = list[int]() if self.count else None
+        asked = ["each_outage"] * (not self.count) + ["min_eigenvalue"] * bool(self._problem._floor)
+        base = self.evaluate(settings, [*STATE, *asked], outages)
         if not base.converged[0]:
             return Verdict(settings, base, Merit(np.inf))
         excess = self._before_contingencies(settings, base)
@@ -139,6 +144,8 @@ class Judge:
         """The base case's limits, and those under `outages`."""
         ceilings = self._limits.ceilings
         excess = {Limit(BASE_CASE, k): float(self.ceiling_excess(base, k)[0]) for k in ceilings}
+        if floor := self._problem._floor:  # however far off, so that its planes are kept true
+            excess[Limit(BASE_CASE, "eigenvalue")] = floor - float(base.min_eigenvalue[0])
         if base.max_violation_pu[0] > FEASIBLE_PU:
             failing = np.flatnonzero(base.each_outage_violation_pu.ravel() > FEASIBLE_PU).tolist()
             self._count(1 + len(failing))

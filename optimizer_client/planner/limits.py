@@ -60,8 +60,8 @@ class Limits:
         self.margins, self.excess_price, self._before = margins, excess_price, before
         self._problem, self.network = problem, problem._model
         self.with_margins = self._allowing({})
-        states = before.contingencies or before.outages
-        failing = [k for k, state in enumerate(states) if state.violation_count]
+        counts = [c.violation_count for c in before.contingencies]
+        failing = np.flatnonzero(counts or [o.violation_count for o in before.outages]).tolist()
         failing = [k for k in failing if k < problem._security_count]
         self.at_present = self.with_margins._broken(None, failing) if before.converged else {}
         self.unsolved = {key.contingency for key in self.at_present if key.kind == COLLAPSE}

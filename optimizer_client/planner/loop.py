@@ -50,9 +50,9 @@ def _take_turn(state: State, proposer: Proposer) -> bool:
 
 
 def consider(state: State, name: str, candidate: np.ndarray) -> Verdict | None:
-    """Keep the candidate if it is better. One that breaches a limit is corrected, and judged again."""
+    """Keep the candidate if it is better. One that breaches a limit is corrected first."""
     judge, plan = state.judge, state.plan
-    verdict, least, patience = None, np.inf, tuning.CORRECTIONS
+    verdict, least, patience = None, np.inf, float(tuning.CORRECTIONS)
     while not np.array_equal(candidate, plan.settings):
         verdict = judge.verdict(candidate, judge.watched)
         if verdict.solved is not None and not verdict.merit.objection(plan.merit):
@@ -103,21 +103,17 @@ def _tell(state: State, name: str, verdict: Verdict, objection: str) -> None:
     if not log.isEnabledFor(logging.INFO):
         return
     merit = verdict.merit
-    if verdict.breaches:
+    if objection and verdict.breaches:
         limit, pu = max(verdict.breaches.items(), key=lambda entry: entry[1])
-        objection = (
-            objection
-            and f"{len(verdict.breaches)} breached, worst {state.limits.name(limit)} by {pu:.2g} pu"
-        )
+        objection = f"it breaches {len(verdict.breaches)} of the limits"
+        objection += f", worst {state.limits.name(limit)} by {pu:.2g} pu"
     log.info(
-        "%7.2f s  %s: objective %.8g, %d moves, voltage excess %.5f pu, %d collapses, cost %.8g, r %.3g: %s",
+        "%7.2f s  %s: objective %.8g, moves %d, voltage excess %.5f pu, collapses %d: %s",
         state.search.seconds,
         name,
         state.judge.objective.value(verdict.base)[0],
         state.controls.moved(verdict.settings).sum(),
         merit.voltage_excess_pu,
         merit.collapses,
-        merit.cost,
-        state.trust.radius,
-        f"refused, {objection}" if objection else "kept",
+        f"refused: {objection}" if objection else "kept",
     )

@@ -27,7 +27,7 @@ class Merit:
             return True
         return self.cost - self.margin_cost < present.cost - present.margin_cost - least_gain
 
-    def objection(self, plan: "Merit", noise: float = tuning.NOISE) -> str:
+    def objection(self, plan: "Merit") -> str:
         """Why this one should not replace `plan`; empty if it should."""
         if abs(self.breach_pu - plan.breach_pu) > FEASIBLE_PU / 2 or np.isinf(self.breach_pu):
             return "" if self.breach_pu < plan.breach_pu else "it breaches a limit"
@@ -39,4 +39,4 @@ class Merit:
         ):
             if mine != theirs:
                 return "" if mine < theirs else objection
-        return "" if self.cost < plan.cost - noise * abs(self.cost) else "it gains nothing"
+        return "" if self.cost < plan.cost - tuning.NOISE * abs(self.cost) else "it gains nothing"

@@ -24,10 +24,11 @@ def long_steps(stages: int) -> list[Proposer]:
 START = Proposer("the earlier plan", short_step.from_start)
 IDLE_MOVES = Proposer("undoing idle moves", short_step.undo_idle_moves)
 SINGLE_STEPS = Proposer("single steps", short_step.step_controls)
+EXCHANGES = Proposer("exchanging", exchange)
 POLISHERS = [
     Proposer("stepping taps and shunts", exchange_far_apart),
     Proposer("branching", branch),
-    Proposer("exchanging", exchange),
+    EXCHANGES,
     Proposer("choosing moves anew", reselect),
     SINGLE_STEPS,
 ]
@@ -45,21 +46,33 @@ def auto(state: State) -> None:
     if can_enumerate(state):
         improve(state, [Proposer("trying every dispatch", enumerate_all)], once=True)
         return
+    has_start = improve(state, [START], once=True) and not state.plan.merit.misses_a_margin
+    if has_start and not (state.controls.are_rationed or state.search.is_patient):
+        state.turn_work = state.judge.work  # an earlier optimum that still holds needs little
+        improve(state, [EXCHANGES, IDLE_MOVES], once=True)
+        return
+    if state.judge.count:  # an early plan, for a long step must first learn its cuts
+        improve(state, [SINGLE_STEPS], once=True)
     steps = long_steps(tuning.ROUNDING_STAGES)
-    improve(state, [START, *[SINGLE_STEPS] * bool(state.judge.count)], once=True)  # an early plan
     while improve(state, [*steps, *[IDLE_MOVES] * state.controls.are_rationed], once=True):
         pass
-    if not (state.controls.are_rationed or state.search.is_patient):
-        state.turn_work = min(state.turn_work, 2 * state.judge.work)
-    state.turn_work = max(state.turn_work, state.judge.work / 4)
-    if not state.search.is_patient:
-        state.work_limit = state.judge.work + max(
-            state.polishing_work, state.judge.work * (state.polishing_work == tuning.POLISHING_WORK)
-        )
-    idle = 0
-    while idle < (tuning.IDLE_ROUNDS if state.search.is_patient else 1) and state.has_work_left:
-        gained = improve(state, [*POLISHERS, *steps])
-        idle = 0 if gained and state.search.is_patient else idle + 1
-        state.vary()
+    _polish(state, [*POLISHERS, *steps])
     improve(state, [Proposer("evolution strategy", evolve)], once=True)
     improve(state, [IDLE_MOVES])
+
+
+def _polish(state: State, proposers: list[Proposer]) -> None:
+    """With a time limit, for as long as it gains. Without one, for a budget of work."""
+    spent, is_patient = state.judge.work, state.search.is_patient
+    if not (state.controls.are_rationed or is_patient):
+        state.turn_work = min(state.turn_work, 2 * spent)
+    state.turn_work = max(state.turn_work, spent / tuning.TURNS_IN_ALL)
+    if not is_patient:
+        is_large = state.polishing_work == tuning.POLISHING_WORK
+        state.work_limit = spent + max(state.polishing_work, spent * is_large)
+        improve(state, proposers)
+        return
+    idle = 0
+    while idle < tuning.IDLE_ROUNDS:
+        idle = 0 if improve(state, proposers) else idle + 1
+        state.vary()

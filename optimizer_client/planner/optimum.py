@@ -24,7 +24,7 @@ def optimum(
     reweighting: Callable[[Point], np.ndarray] | None = None,
     anchor: np.ndarray | None = None,
     hopeless: Callable[[Point], bool] = lambda _: False,
-    most_rounds: int = tuning.CUT_ROUNDS,
+    most_rounds: int = 0,
 ) -> Point:
     """Solve, ask the evaluator, take cuts, and again. A growing proximal term ends any cycle.
 
@@ -33,6 +33,7 @@ def optimum(
     """
     relaxation, given = state.relaxation, terms or ProximalTerms()
     tolerance = tuning.LEAST_BACK_OFF_PU if exact else tuning.CUT_ERROR_PU
+    most_rounds = most_rounds or tuning.CUT_ROUNDS
     least_rounds = tuning.REWEIGHTINGS * bool(reweighting)
     surveys = (0, 2) if anchor is None and state.judge.count < tuning.LONG_LIST else ()
     damping, staying, rounds = relaxation.unit / state.controls.span**2, None, 0
@@ -61,7 +62,7 @@ def optimum(
 
 
 def _probe(state: State, point: Point, whole_list: bool) -> tuple[float, bool]:
-    """The largest breach at `point` that the cuts missed, and whether outages joined the program."""
+    """The largest breach that the cuts missed, and whether outages joined the program."""
     judge, given_up = state.judge, state.cuts.given_up
     if judge.sees_no_more_than_the_program:
         return 0.0, False

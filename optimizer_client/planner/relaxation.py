@@ -222,7 +222,7 @@ class Relaxation:
             back_off = self._back_off(cut.limit) + tuning.LEAST_BACK_OFF_PU
             rows.add(cut, self._limits.group(cut.limit), room, price / self._scale, back_off)
         self._layout, entries = rows.write((self._mark[:2], self._scale))
-        gaps = model.saturating.gaps.ravel() if model.saturating else []
+        gaps = model.saturating.gaps.ravel() if model.saturating else np.zeros(0, int)
         self._solver = Solver(model.program, np.r_[model.controls, gaps])
         self._penalised = model.program.linear_prices() == PENALTY
         self._size = len(flows) * self._judge.buses + entries // _ENTRIES_PER_BUS

@@ -14,7 +14,7 @@ from orpd.network.limits import FEASIBLE_PU
 
 
 def rounded(state: State, point: Point, stages: int = tuning.ROUNDING_STAGES) -> np.ndarray:
-    """Taps and shunts first; then the continuous controls are solved again, or put on their steps."""
+    """Taps and shunts first; then the other controls are solved again, or put on their steps."""
     controls = state.controls
     point = on_positions(
         state, point, min(stages, tuning.STAGES_WITH_CUTS) if state.cuts.pool else stages
@@ -52,7 +52,7 @@ def on_positions(state: State, point: Point, stages: int) -> Point:
 
 
 def _fixed(state: State, point: Point, box: Interval, other: np.ndarray) -> Point:
-    """Solve within `box`. While that breaches more, the control to blame takes its `other` value."""
+    """Solve in `box`. While that breaches more, the control to blame takes its `other` value."""
     solve = partial(state.relaxation.solve, passing=(state.controls.coarse & box.free).any())
     best, untried = solve(box, point), point.box.free & ~box.free
     for _ in range(tuning.TURNS):

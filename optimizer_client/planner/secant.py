@@ -75,7 +75,7 @@ class SecantModel:
         return np.maximum(excess - self.most[which], 0.0).sum(axis=-1)
 
     def charge(self, excess: np.ndarray, which: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """What the limits add to the cost: the penalty on breaches, and each group's worst excess."""
+        """What limits add to the cost: the penalty on breaches, and each group's worst excess."""
         group, price = self._group[which], self.price[which]
         charge = self._state.relaxation.penalty * self.breach(excess, which)
         if not price.any():

@@ -1,8 +1,8 @@
 """Which controls move, where each move has a charge or their number is limited.
 
 A fixed charge is approached by the logarithm of the move's size, and that by a quadratic term which
-is weighted anew after each solve. At a quarter of the charge, a move on a quadratic loss survives
-exactly if it gains the whole. A limit on their number is a charge that rises until it is kept.
+is weighted anew after each solve (Candès, Wakin and Boyd, 2008, Journal of Fourier Analysis and
+Applications). A limit on the number of moves is a charge that rises until it is kept.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from optimizer_client.solvers.intervals import Interval
 from optimizer_client.solvers.nlp.plants import mvar_per_pu
 from orpd.network.limits import FEASIBLE_PU
 
-_MOST_RISES = 16
+_MOST_RISES, _RISE = 16, 1.6  # of the charge, from 1e-4 of the cost to a fifth of it
 
 
 def with_few_moves(
@@ -46,17 +46,15 @@ def weights(state: State, charges: np.ndarray, point: Point) -> np.ndarray:
 
 
 def selected(state: State, charges: np.ndarray, point: Point) -> Point:
-    """`point` is a reweighted solution. Its smallest moves are undone, and the rest solved again."""
+    """The smallest moves of a reweighted solution are undone, and the rest solved again."""
     controls, solve, box = state.controls, state.relaxation.solve, point.box
-    limited, added = (
-        False,
-        1e-4 * abs(state.plan.merit.cost if state.plan.converged else state.relaxation.unit),
-    )
+    size = state.plan.merit.cost if state.plan.converged else state.relaxation.unit
+    limited, added = False, 1e-4 * abs(size)
     for _ in range(_MOST_RISES):
         if (_sizes(state, point) > 0.5).sum() <= controls.most_moves:
             break
         point = solve(box, point, staying=weights(state, charges + added, point), passing=True)
-        limited, added = True, added * tuning.RISE
+        limited, added = True, added * _RISE
     sizes = _sizes(state, point)
     stays = ~controls.moved(controls.nearest(point.settings, False))
     stays |= (sizes < 0.5) & ((charges > 0) | limited)

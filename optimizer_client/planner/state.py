@@ -1,5 +1,6 @@
 """What the loop and its proposers share: the plan, the tables, the cuts and the trust region."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -30,7 +31,7 @@ class State:
         before: Inspection,
         priced: bool = True,
     ) -> None:
-        """The problem and its margins are from `under_rules`. `before` is of the present settings, which are the first plan."""
+        """`ruled` and `margins` are from `under_rules`. `before` is of the present settings."""
         self.search, objective, spec = search, search.objective, ruled._spec
         network = ruled._model
         size = abs(float(np.nan_to_num(objective.value(before), posinf=0.0, neginf=0.0)))
@@ -47,13 +48,15 @@ class State:
         self.trust = TrustRegion(bool(self.judge.count) and before.converged)
         self.point: Point | None = None  # the relaxation's last solution on positions
         movable = int(self.controls.bounds.free.sum())
-        self.polishing_work = min(tuning.POLISHING_WORK, tuning.WORK_PER_CONTROL * movable)
+        self.polishing_work = tuning.POLISHING_WORK
+        if self.controls.most_moves >= movable:  # else the choice of moves takes the time
+            self.polishing_work = min(self.polishing_work, tuning.WORK_PER_CONTROL * movable)
         self.work_limit, self.turn_work = np.inf, self.polishing_work / tuning.TURNS_IN_ALL
         self.needed = np.zeros(len(ruled.controls), bool)  # targets that a contingency needs moved
         self.blocking: set[Limit] = set()  # those broken at present for which a step was refused
-        self.has_finished = self.is_varied = self.cure_failed = False
+        self.has_finished = self.is_varied = self.has_tried_cures = False
         self.solved: set[tuple] = set()  # the relaxations that were rounded already
-        self.exchanged: set[tuple[int, float]] = set()
+        self.exchanged = defaultdict[str, set[tuple[int, float]]](set)  # the steps tried, by way
 
     def vary(self) -> None:
         """Once no proposer gains: forget what has failed, and let chance into the long steps."""
@@ -77,9 +80,9 @@ class State:
         self.relaxation.centre_on(self.plan)
         self.relaxation.model_outages(self.plan)
 
-    def on_plan_positions(self) -> Point:
+    def on_plan_positions(self, aim: Aim | None = None) -> Point:
         """The relaxation's optimum with the plan's moves, and its taps and shunts as they stand."""
-        self.aim_at(self.aim)
+        self.aim_at(aim or self.aim)
         settings = self.plan.settings
         box = self.controls.without_new_moves(self.region, settings)
         return self.relaxation.solve(box.held(self.controls.coarse, settings), self.point)

@@ -14,7 +14,7 @@ _BINDING_MVAR, _BINDING_PERCENT = 0.05, 0.05
 
 
 def broken_before_table(before: Inspection) -> Table:
-    limits = unmet_limits(before, before)
+    limits = unmet_limits(before, before, {})
     rows = [
         [limit_name(v), v.name, v.outage or "", f"{count:,}" * bool(count), *amounts(v), v.unit]
         for v, count in ((u.violation, u.contingency_count) for u in limits[:_MOST])

@@ -15,7 +15,7 @@ class Interval:
     def __getitem__(self, which: np.ndarray) -> "Interval":
         return Interval(self.low[which], self.high[which])
 
-    def held(self, which: np.ndarray, values: np.ndarray) -> "Interval":
+    def held(self, which: np.ndarray, values: np.ndarray | float) -> "Interval":
         """These intervals, with those in the mask `which` shrunk to their entry of `values`."""
         return Interval(np.where(which, values, self.low), np.where(which, values, self.high))
 

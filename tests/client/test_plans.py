@@ -117,7 +117,7 @@ def overloaded(tmp_path):
     """Raising bus 12, which saves loss, raises what an overloaded shunt load draws behind it."""
     case = reference.read_case("ieee118")
     case["bus"][116, [bu.PD, bu.QD, bu.GS]] = 0, 0, 20
-    case["branch"][reference.branch_row(case, "12-117"), br.RATE_A] = 19
+    case["branch"][reference.branch_row(case, "12-117"), br.RATE_A] = 15
     return write_case(tmp_path / "a.m", case)
 
 
@@ -130,15 +130,19 @@ def test_the_tolerance_lets_a_broken_limit_grow_so_far_and_no_further(evaluator,
 
     strict = optimize(evaluator.load(overloaded), "ip")
     assert (strict.no_worse, strict.within_tolerance) == (True, True) and flow(strict) < 1e-4
-    assert any("--tolerant" in warning and "12-117" in warning for warning in strict.warnings)
     tolerant = optimize(evaluator.load(overloaded, tolerant=True), "ip")
     assert (tolerant.no_worse, tolerant.within_tolerance) == (False, True)
-    assert flow(tolerant) == pytest.approx(0.19, abs=1e-3) and tolerant.loss_mw < strict.loss_mw
+    assert flow(tolerant) == pytest.approx(0.15, abs=1e-3) and tolerant.loss_mw < strict.loss_mw
     assert "within the tolerance" in tolerant.verdict and tolerant.unmet
     stated = write("a.toml", "case = 'a.m'\n[tolerance]\nflow_percent = 2")
     assert flow(optimize(evaluator.load(stated, tolerant=True), "ip")) == pytest.approx(
-        0.38, abs=1e-3
+        0.3, abs=1e-3
     )
+
+
+def test_a_strict_plan_says_when_a_broken_limit_has_refused_a_step(evaluator):
+    problem = evaluator.load(source("case60nordic"), contingencies="n-1", operator=True)
+    assert any("--tolerant" in text for text in optimize(problem, "ip", explain=False).warnings)
 
 
 @pytest.mark.parametrize("line", ["voltage_pu = 2", "flow_percent = -1", "flow_percent = 100"])

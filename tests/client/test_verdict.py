@@ -66,7 +66,7 @@ def test_no_point_of_a_front_passes_for_feasible(orpd, overloaded):
 
 def test_a_limit_that_is_left_for_want_of_moves_says_so(evaluator):
     result = optimize(evaluator.load("ieee57"), max_moves=0)
-    assert result.unmet and "More moves" in result.verdict
+    assert result.unmet and "needs more moves" in result.verdict
 
 
 def test_contingencies_that_repeat_a_limit_are_counted(evaluator, overloaded):

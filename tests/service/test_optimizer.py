@@ -90,6 +90,16 @@ def test_an_operators_plan_is_the_librarys_and_can_start_the_next(run, evaluator
     assert best == pytest.approx({control.id: control.after for control in last.result.controls})
 
 
+def test_a_job_gives_cures_purposes_and_its_history(run):
+    asked = pb.OptimizeRequest(case={"built_in": "ieee14"}, max_moves=1, tolerant=True)
+    result = list(run(asked, timeout=120))[-1].result
+    assert result.within_tolerance and {u.cure for u in result.unmet} == {pb.CURE_MORE_MOVES}
+    assert [purpose.id for purpose in result.purposes] == [step.id for step in result.steps]
+    first, *_, last = result.history
+    assert (first.moves, last.moves) == (0, 1)
+    assert last.voltage_excess_pu < first.voltage_excess_pu
+
+
 def assert_mirrored(document, message):
     for key, value in document.items():
         if key in ("schema_version", "problem", "objective"):
@@ -123,7 +133,10 @@ def assert_mirrored(document, message):
 )
 def test_the_message_has_every_key_of_the_json(evaluator, name, options):
     result = optimize(evaluator.load(name), **options)
-    assert assert_mirrored(result.to_dict(), write_result(result))
+    document, message = result.to_dict(), write_result(result)
+    for entry, kept in zip(document["history"], message.history, strict=True):
+        assert entry.pop("objective_value") == kept.objective
+    assert assert_mirrored(document, message)
 
 
 def test_a_job_gives_a_secure_dispatch_and_its_cost(run, evaluator):

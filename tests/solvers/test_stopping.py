@@ -57,7 +57,7 @@ def test_runs_in_threads_do_not_disturb_each_other(evaluator):
 
 
 def test_the_package_imports_no_solver():
-    code = "import sys, optimizer_client.optimization.run; print(*sys.modules)"
+    code = "import sys, optimizer_client.planner, optimizer_client.solvers; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

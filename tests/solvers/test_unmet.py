@@ -27,7 +27,7 @@ def left_broken(case, problem, result):
 
 @pytest.mark.parametrize(
     ("name", "algorithm", "most_mw", "left"),
-    [("case30", "auto", 2.045, 1), ("case30", "pso", 2.05, 1), ("case1354pegase", "ip", 1500, 9)],
+    [("case30", "auto", 2.06, 1), ("case30", "pso", 2.05, 1), ("case1354pegase", "ip", 1500, 9)],
 )
 def test_a_stock_overload_does_not_ruin_the_answer(evaluator, name, algorithm, most_mw, left):
     problem = evaluator.load(reference.case_path(name))

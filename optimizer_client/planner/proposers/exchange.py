@@ -13,6 +13,7 @@ from optimizer_client.planner.rounding import on_positions, rounded
 from optimizer_client.planner.state import State
 
 Step = tuple[int, float]  # a control and its new value
+_AT_ONCE, _NEIGHBOURS = 10, 8  # steps in one solve; the nearest controls, which must wait
 
 
 def exchange(state: State) -> Iterator[np.ndarray]:
@@ -54,15 +55,15 @@ class _Exchanges:
         return chain(by_turns, self._rounded_anew(point))
 
     def far_apart(self, point: Point) -> Iterator[Point]:
-        """On a large grid, many steps in one solve. The slopes before and after tell which gained."""
-        nearness = Nearness(self._state.relaxation.network)
-        while open_ := [s for s in self._downhill(point, point.slopes) if s not in self._tried]:
-            columns, steps = np.array([column for column, _ in open_]), []
+        """Many steps in one solve. The slopes before and after tell which of them gained."""
+        nearness, tried = Nearness(self._state.relaxation.network), self._tried[""]
+        while open_ := [s for s in self._downhill(point, point.slopes) if s not in tried]:
+            columns, steps = np.array([column for column, _ in open_]), list[Step]()
             free = np.ones(len(open_), bool)
-            while free.any() and len(steps) < 10:
+            while free.any() and len(steps) < _AT_ONCE:
                 steps.append(open_[first := int(free.argmax())])
-                free[nearness.around(columns[first], columns)[:8]] = False
-            self._tried.update(steps)
+                free[nearness.around(columns[first], columns)[:_NEIGHBOURS]] = False
+            tried.update(steps)
             trial = self._take(point, *steps)
             mean = (point.slopes + trial.slopes) / 2
             good = [(k, value) for k, value in steps if mean[k] * (value - point.settings[k]) < 0]
@@ -128,16 +129,15 @@ class _Exchanges:
         controls = self._controls
         loose = controls.coarse & (controls.moved(point.settings) | (not controls.are_rationed))
         steps = [*self._smallest_moves(point) * controls.are_rationed, *self._single_steps(point)]
-        for column, value in self._fresh_first([(-1 - k, v) for k, v in steps if loose[k]]):
-            column = -1 - column
+        for column, value in self._fresh_first([s for s in steps if loose[s[0]]], "rounded anew"):
             alone = np.arange(len(loose)) == column
             box = point.box.where(loose, self._state.moving_region).held(alone, value)
             freed = self._solve(box, point)
             yield on_positions(self._state, freed, 4) if freed.cost < point.cost else point
 
-    def _fresh_first(self, steps: list[Step]) -> Iterator[Step]:
-        for step in sorted(steps, key=lambda step: step in self._tried):
-            self._tried.add(step)
+    def _fresh_first(self, steps: list[Step], how: str = "") -> Iterator[Step]:
+        for step in sorted(steps, key=lambda step: step in self._tried[how]):
+            self._tried[how].add(step)
             yield step
 
     def _smallest_moves(self, point: Point) -> list[Step]:

@@ -18,7 +18,7 @@ from orpd.network.limits import FEASIBLE_PU
 Candidates = Iterator[np.ndarray]
 
 
-def meet_all_limits(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candidates:
+def meet_all_limits(state: State, stages: int) -> Candidates:
     """At any cost, and as far off as need be; unless the relaxation cannot meet them either."""
     merit = state.plan.merit
     if not merit.misses_a_margin or merit.collapses:
@@ -31,18 +31,16 @@ def meet_all_limits(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candi
     if not _is_new(state, state.controls.bounds):
         return
     point = with_few_moves(state, state.controls.bounds, hopeless=hopeless)
-    if (
-        hopeless(point)
-        and not point.box.free[state.controls.bounds.free].all()
-        and stages > 1
-        and state.controls.most_moves < len(point.settings)
-    ):
-        point = exchanged(state, on_positions(state, point, stages))  # other moves may do
+    has_chosen = not point.box.free[state.controls.bounds.free].all()
+    is_capped = state.controls.most_moves < len(point.settings)
+    if hopeless(point) and has_chosen and is_capped and stages > 1:  # other moves may do
+        starts = on_positions(state, point, stages), state.on_plan_positions(Aim(insist=True))
+        point = exchanged(state, min(starts, key=lambda start: start.cost))
     if not hopeless(point):
         yield from _candidates(state, point, stages)
 
 
-def long_step(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candidates:
+def long_step(state: State, stages: int) -> Candidates:
     state.aim_at(state.aim)
     if _is_new(state, state.trust_region):
         yield from step_within(state, state.trust_region, None, stages)
@@ -53,17 +51,17 @@ def step_within(state: State, box: Interval, near: Point | None, stages: int) ->
     yield from _candidates(state, with_few_moves(state, box, near, anchor=anchor), stages)
 
 
-def cure_collapses(state: State, stages: int = tuning.ROUNDING_STAGES) -> Candidates:
+def cure_collapses(state: State, stages: int) -> Candidates:
     """Each cure is worth the same, so the share that a contingency lacks is priced inversely."""
     plan, worth = state.plan, tuning.COLLAPSE_PU * state.limits.excess_price
     lacking = {k.contingency: pu for k, pu in plan.excess.items() if k.kind == COLLAPSE}
     if not (lacking and state.judge.count):
         return
     rng, radius = state.search.rng, max(state.trust.radius, tuning.REACH_PU)
-    if state.cure_failed:  # another choice of them, in another region
+    if state.has_tried_cures:  # another choice of them, in another region
         lacking = {k: share for k, share in lacking.items() if rng.random() < 0.5} or lacking
         radius = rng.choice(tuning.RADII[1:])
-    state.cure_failed = True
+    state.has_tried_cures = True
     prices = {k: worth / (share + tuning.COLLAPSE_MARGIN) for k, share in lacking.items()}
     state.aim_at(Aim(cures=tuple(prices.items())))
     box = state.controls.region(plan.settings, plan.voltage, radius)

@@ -11,6 +11,9 @@ from optimizer_client.planner.rounding import on_positions, rounded
 from optimizer_client.planner.selection import selected, weights
 from optimizer_client.planner.state import State
 
+_FAILURES = 12  # in a row end the turn
+_BIAS = 0.3  # of a charge's logarithm: exchanges add a move more easily than they drop a group
+
 
 def reselect(state: State) -> Iterator[np.ndarray]:
     if not state.controls.are_rationed:
@@ -18,7 +21,7 @@ def reselect(state: State) -> Iterator[np.ndarray]:
     start = best = state.on_plan_positions()
     nearness, until = Nearness(state.relaxation.network), state.judge.work + state.turn_work
     failures = 0
-    while failures < tuning.RESELECTIONS and state.has_work_left and np.isfinite(start.cost):
+    while failures < _FAILURES and state.has_work_left and np.isfinite(start.cost):
         trial = _reselected(state, best, nearness)
         gains = trial.cost < best.cost - 100 * state.noise
         best, failures = (trial, 0) if gains else (best, failures + 1)
@@ -36,9 +39,7 @@ def _reselected(state: State, point: Point, nearness: Nearness) -> Point:
         np.arange(len(controls.present)),
         movable[nearness.around(rng.choice(movable), movable)[:size]],
     )
-    factors = np.exp(
-        rng.normal(tuning.MEAN, tuning.SPREAD, len(area)) + rng.normal(0, tuning.SPREAD)
-    )
+    factors = np.exp(rng.normal(_BIAS, tuning.SPREAD, len(area)) + rng.normal(0, tuning.SPREAD))
     least = 1e-4 * abs(state.plan.merit.cost) * (controls.most_moves < len(movable))
     charges = np.maximum(controls.charges * ~state.needed, least) * factors * area
     box = point.box.where(area, state.region.including(controls.bounds.clip(controls.present)))

@@ -42,7 +42,7 @@ def reduce(
     reach: float,
 ) -> Reduced | None:
     """In the variables `moving`, each in its `unit`; the other `controls` stay. Only the limits
-    that a move of `reach` units can break are kept. None if the equations do not decide all the rest.
+    that a move of `reach` units can break are kept. None if the equations do not decide the rest.
 
     The variables that start from 0 are what a limit is exceeded by. Those at the full penalty are
     left out, and the others stay as they are.

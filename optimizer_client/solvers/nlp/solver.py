@@ -36,7 +36,7 @@ class Solver:
             program.start[:] = warm.x
             found = interior.solve(program, self.tape, self._kkt, stop, None, rough)
             spent += found.iterations
-        if found.failed and not rough:
+        if found.failed and not (rough and warm):  # a trial near a known point may just fail
             found = ipopt.solve(program, stop)
             spent += tuning.IPOPT_ITERATION * found.iterations
         return replace(found, iterations=spent)

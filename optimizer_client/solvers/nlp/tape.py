@@ -106,9 +106,11 @@ class _Term:
         ]
         outputs = [np.empty((uses, size)) for size in self._sizes]
         buffer, run = function.buffer()
-        for attach, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
+        sides: list[tuple[Callable[..., None], list[np.ndarray]]]
+        sides = [(buffer.set_arg, inputs), (buffer.set_res, outputs)]
+        for attach, arrays in sides:
             for k in (k for k, array in enumerate(arrays) if array.size):
-                attach(k, memoryview(arrays[k]))
+                attach(k, arrays[k].data)
 
         def evaluate(
             x: np.ndarray, weights: np.ndarray, _alive: Any = (function, buffer)
