@@ -18,6 +18,7 @@ import numpy as np
 
 from optimizer_client.evaluation.limits import Limit
 from optimizer_client.planner import tuning
+from optimizer_client.planner.aim import Aim
 from optimizer_client.planner.controls import Controls
 from optimizer_client.planner.judge import Judge, Verdict
 from optimizer_client.planner.limits import (
@@ -76,7 +77,7 @@ class Cuts:
         self.back_offs: dict[Group, float] = {}  # how far inside its room to aim
         self.version = 0
         self.plan: Verdict | None = None
-        self.given_up: frozenset[int] = frozenset()  # contingencies that need no cuts
+        self.aim = Aim()
 
     def set_ceilings(self, ceilings: dict[str, Ceiling]) -> None:
         """The planes under the earlier levels serve for these too."""
@@ -138,14 +139,13 @@ class Cuts:
             return np.inf
         if limit.kind in self._limits.ceilings:
             return verdict.excess[limit] / 10  # a front needs its levels only roughly
-        return verdict.breaches.get(limit, 0.0)
+        return (verdict.excess if self.aim.insist else verdict.breaches).get(limit, 0.0)
 
     def _wanted(self, verdict: Verdict) -> dict[Limit, float]:
         """The limits to cut, with their values: those with least room left."""
         limits, excess, counts = self._limits, verdict.excess, Counter[Group]()
-        after = (
-            k for k in excess if k.contingency != BASE_CASE and k.contingency not in self.given_up
-        )
+        left_out = {BASE_CASE, *self.aim.given_up}
+        after = (limit for limit in excess if limit.contingency not in left_out)
         linear = [k for k in after if k.kind in WITH_SENSITIVITIES and self._judge.count]
         linear.sort(key=lambda k: (k.kind != COLLAPSE, limits.room(k) - excess[k], -excess[k]))
         wanted: dict[Limit, float] = {}

@@ -63,7 +63,7 @@ def optimum(
 
 def _probe(state: State, point: Point, whole_list: bool) -> tuple[float, bool]:
     """The largest breach that the cuts missed, and whether outages joined the program."""
-    judge, given_up = state.judge, state.cuts.given_up
+    judge, given_up = state.judge, state.cuts.aim.given_up
     if judge.sees_no_more_than_the_program:
         return 0.0, False
     among = None if whole_list else judge.watched

@@ -74,6 +74,6 @@ def _once_broken(state: State, plan: Verdict) -> tuple[list[Limit], np.ndarray, 
 def _collapses(state: State, plan: Verdict, rows: np.ndarray) -> tuple[list[Limit], np.ndarray]:
     """Some that the plan cures, as many as one batch holds; and 1 where a row brings one back."""
     most = tuning.BATCH_BUSES // (state.judge.buses * len(rows))
-    cured = sorted(state.limits.unsolved - state.cuts.given_up)[:most]
+    cured = sorted(state.limits.unsolved - state.cuts.aim.given_up)[:most]
     status = state.judge.evaluate(rows, ["each_outage"], cured).each_outage_status
     return [Limit(k, COLLAPSE) for k in cured], status.reshape(len(rows), -1) != plan.base.status[0]

@@ -45,15 +45,22 @@ def weights(state: State, charges: np.ndarray, point: Point) -> np.ndarray:
     return charges * ~state.controls.must_move * tuning.STRENGTH / (point.moves**2 + small**2 / 16)
 
 
-def selected(state: State, charges: np.ndarray, point: Point) -> Point:
-    """The smallest moves of a reweighted solution are undone, and the rest solved again."""
+def selected(
+    state: State, charges: np.ndarray, point: Point, bias: np.ndarray | float = 1.0
+) -> Point:
+    """The smallest moves of a reweighted solution are undone, and the rest solved again.
+
+    `bias` weighs each control's share of the charge that keeps their number.
+    """
     controls, solve, box = state.controls, state.relaxation.solve, point.box
     size = state.plan.merit.cost if state.plan.converged else state.relaxation.unit
     limited, added = False, 1e-4 * abs(size)
     for _ in range(_MOST_RISES):
         if (_sizes(state, point) > 0.5).sum() <= controls.most_moves:
             break
-        point = solve(box, point, staying=weights(state, charges + added, point), passing=True)
+        point = solve(
+            box, point, staying=weights(state, charges + added * bias, point), passing=True
+        )
         limited, added = True, added * _RISE
     sizes = _sizes(state, point)
     stays = ~controls.moved(controls.nearest(point.settings, False))

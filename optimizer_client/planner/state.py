@@ -75,14 +75,14 @@ class State:
         aim = self.relaxation.aim = replace(
             aim, collapsed=frozenset(collapsed & self.limits.unsolved)
         )
-        self.cuts.plan, self.cuts.given_up = self.plan, aim.given_up
+        self.cuts.plan, self.cuts.aim = self.plan, aim
         self.cuts.learn(self.plan)
         self.relaxation.centre_on(self.plan)
         self.relaxation.model_outages(self.plan)
 
-    def on_plan_positions(self, aim: Aim | None = None) -> Point:
+    def on_plan_positions(self) -> Point:
         """The relaxation's optimum with the plan's moves, and its taps and shunts as they stand."""
-        self.aim_at(aim or self.aim)
+        self.aim_at(self.aim)
         settings = self.plan.settings
         box = self.controls.without_new_moves(self.region, settings)
         return self.relaxation.solve(box.held(self.controls.coarse, settings), self.point)

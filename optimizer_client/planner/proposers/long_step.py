@@ -7,10 +7,11 @@ import numpy as np
 from optimizer_client.planner import tuning
 from optimizer_client.planner.aim import Aim
 from optimizer_client.planner.limits import COLLAPSE
+from optimizer_client.planner.optimum import optimum
 from optimizer_client.planner.proposers.exchange import exchanged
 from optimizer_client.planner.relaxation import Point
 from optimizer_client.planner.rounding import on_positions, rounded
-from optimizer_client.planner.selection import with_few_moves
+from optimizer_client.planner.selection import selected, with_few_moves
 from optimizer_client.planner.state import State
 from optimizer_client.solvers.intervals import Interval
 from orpd.network.limits import FEASIBLE_PU
@@ -31,13 +32,30 @@ def meet_all_limits(state: State, stages: int) -> Candidates:
     if not _is_new(state, state.controls.bounds):
         return
     point = with_few_moves(state, state.controls.bounds, hopeless=hopeless)
-    has_chosen = not point.box.free[state.controls.bounds.free].all()
-    is_capped = state.controls.most_moves < len(point.settings)
-    if hopeless(point) and has_chosen and is_capped and stages > 1:  # other moves may do
-        starts = on_positions(state, point, stages), state.on_plan_positions(Aim(insist=True))
-        point = exchanged(state, min(starts, key=lambda start: start.cost))
+    if state.controls.most_moves < len(point.settings) and stages > 1:
+        point = _with_other_moves(state, point, stages)
     if not hopeless(point):
         yield from _candidates(state, point, stages)
+
+
+def _with_other_moves(state: State, point: Point, stages: int) -> Point:
+    """If the moves that were chosen miss a limit on their positions, others are drawn."""
+    bounds, until = state.controls.bounds, state.judge.work + state.turn_work
+
+    def placed(point: Point) -> Point:
+        point = on_positions(state, point, stages)
+        return optimum(state, point.box, point, exact=True)
+
+    best = placed(point)
+    if best.breach_pu <= FEASIBLE_PU:
+        return best
+    if (free := state.relaxation.solve(bounds, point)).breach_pu > FEASIBLE_PU:
+        return point
+    while best.breach_pu > FEASIBLE_PU and state.judge.work < until:
+        bias = np.exp(state.search.rng.normal(0.0, 2 * tuning.SPREAD, len(point.settings)))
+        trial = placed(selected(state, state.controls.charges, free, bias))
+        best = min(best, trial, key=lambda found: found.cost)
+    return exchanged(state, best)
 
 
 def long_step(state: State, stages: int) -> Candidates:
