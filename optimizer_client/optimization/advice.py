@@ -91,7 +91,7 @@ class Advice:
         state = state or self._planning.begin(self._search.extended())
         state.search.extended()
         state.has_finished = self._clock.ended == "finished"
-        if np.abs(state.plan.settings - self._settings).max() > 0:
+        if not np.array_equal(state.plan.settings, self._settings):
             failing = [
                 k for k, after in enumerate(self._after.contingencies) if after.violation_count
             ]

@@ -50,8 +50,8 @@ def optimize(
 
     `algorithm` is a name from `orpd list` or a subclass of `Algorithm`. `objective` and
     `max_moves` default to the problem file's. `bound` adds a proven lower bound on the loss.
-    `explain=False` leaves out the switching order, the weakest modes, the advice on a dispatch that
-    is not feasible, and what binds under contingencies and what they cost. `start` is an earlier
+    `explain=False` leaves out the switching order, the purposes, the weakest modes, the advice on a
+    dispatch that is not feasible, and what contingencies bind and cost. `start` is an earlier
     dispatch to go on from: a `Result`, values by control id, or one value per control.
 
     The best so far is returned when `time_limit_s` runs out, when `stop` is set, on Ctrl-C, and

@@ -47,18 +47,14 @@ def purposes(state: State) -> list[Purpose]:
 def _weights(state: State, limits: list[Limit]) -> np.ndarray:
     """A limit that is broken at present is named before one that the other moves bring near."""
     table = state.limits
-    return np.array(
-        [
-            tuning.NEAR_VOLTAGE_PU
-            / near_pu(limit)
-            * (100.0 if limit in table.at_present else 1.0)
-            * (
-                table.group(limit)[0] != REVIVED
-                and (limit.kind == COLLAPSE or table.price(table.group(limit)) > 0)
-            )
-            for limit in limits
-        ]
-    )
+
+    def weight(limit: Limit) -> float:
+        group = table.group(limit)
+        if group[0] == REVIVED or not (limit.kind == COLLAPSE or table.price(group)):
+            return 0.0
+        return tuning.NEAR_VOLTAGE_PU / near_pu(limit) * (100 if limit in table.at_present else 1)
+
+    return np.array([weight(limit) for limit in limits])
 
 
 def _once_broken(state: State, plan: Verdict) -> tuple[list[Limit], np.ndarray, np.ndarray]:

@@ -211,11 +211,8 @@ class Relaxation:
             self._build_base(flows)
         self._built, model = (base, (aim, self._cuts.version)), self._model
         model.program.truncate(self._mark)
-        at = (
-            (near.settings, near.states[BASE_CASE].voltage)
-            if near
-            else (self._centre, self._guess.voltage)
-        )
+        voltage = (near.states[BASE_CASE] if near else self._guess).voltage
+        at = near.settings if near else self._centre, voltage
         rows = CutRows(model, self._controls.scale, *at)
         for cut in self._cuts.near(*at):
             room, price = self.terms_of(cut.limit)

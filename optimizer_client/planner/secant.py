@@ -91,9 +91,8 @@ class SecantModel:
         over = (self.price > 0) & (excess > 0) if priced else excess > self.most
         worst = np.flatnonzero(over[:-1])[np.argsort(-excess[:-1][over[:-1]], kind="stable")]
         asked = list(dict.fromkeys(self.limits[k] for k in worst))
-        asked = [limit for limit in asked if limit.kind in WITH_SENSITIVITIES][
-            : tuning.MOST_CUTS // 4
-        ]
-        slopes = np.nan_to_num(self._state.judge.sensitivities(settings, asked)[1])
+        asked = [limit for limit in asked if limit.kind in WITH_SENSITIVITIES]
+        found = self._state.judge.sensitivities(settings, asked[: tuning.MOST_CUTS // 4])
+        slopes = np.nan_to_num(found[1])
         steps = np.abs(slopes * self._state.controls.step)
         return -(slopes / steps.max(axis=1, keepdims=True, initial=1e-12)).sum(axis=0)

@@ -15,10 +15,8 @@ _FEWEST, _MOST = 64, 200  # changes that a repair measures; and among which the 
 def steps_from(state: State, settings: np.ndarray) -> Changes:
     """Each move undone, and then each single step."""
     controls, moved = state.controls, state.controls.moved(settings)
-    back, steps = (
-        np.where(controls.must_move, settings, controls.present),
-        controls.neighbours(settings),
-    )
+    back = np.where(controls.must_move, settings, controls.present)
+    steps = controls.neighbours(settings)
     values = np.r_[back[None], np.where(np.abs(steps - back) > SAME, steps, settings)]
     may = moved | (moved.sum() < controls.most_moves)
     side, columns = np.nonzero(may & (values != settings))
@@ -27,10 +25,8 @@ def steps_from(state: State, settings: np.ndarray) -> Changes:
 
 def repaired(state: State, settings: np.ndarray) -> tuple[np.ndarray, bool]:
     """With the steps that remove what the model finds breached; and whether they remove it all."""
-    model, count = (
-        SecantModel(state, settings),
-        max(tuning.STEP_BUSES // state.judge.buses, _FEWEST),
-    )
+    model = SecantModel(state, settings)
+    count = max(tuning.STEP_BUSES // state.judge.buses, _FEWEST)
     for rounds_left in range(tuning.STEP_ROUNDS, -1, -1):
         (cost,), (excess,) = model.measure(settings[None])
         if not (np.isfinite(cost) and model.breach(excess) and rounds_left):
@@ -82,10 +78,8 @@ def _greedy(
     live = np.flatnonzero(excess[0] + 3 * effects.max(axis=0, initial=0.0) > counts_from)
     effects, now, chosen = effects[:, live], excess[0, live], list[int]()
     moved, open_ = controls.moved(settings), np.arange(len(columns))
-    adds, spare = (
-        1 * (values != controls.present[columns]) - moved[columns],
-        controls.most_moves - moved.sum(),
-    )
+    adds = 1 * (values != controls.present[columns]) - moved[columns]
+    spare = controls.most_moves - moved.sum()
     while len(open_ := open_[adds[open_] <= spare]):
         trials = np.r_[now[None], now + effects[open_]]
         charges, breaches = model.charge(trials, live), model.breach(trials, live)
