@@ -43,6 +43,8 @@ def interior_point(state: State) -> None:
 
 def auto(state: State) -> None:
     keep(state, state.present)
+    if not state.controls.most_moves:
+        return
     if can_enumerate(state):
         improve(state, [Proposer("trying every dispatch", enumerate_all)], once=True)
         return
