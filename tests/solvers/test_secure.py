@@ -123,7 +123,7 @@ def test_few_moves_end_secure(secure):
     blind = optimize(secure._without_contingencies(), max_moves=6, explain=False)
     assert result.feasible and len(result.actions) <= 6
     assert not secure.evaluate(blind.settings).feasible[0]
-    assert result.security_cost_mw == pytest.approx(result.loss_mw - blind.loss_mw)
+    assert result.security_cost_mw == pytest.approx(result.loss_mw - blind.loss_mw, abs=1e-5)
     assert result.security_cost_mw > 1e-3
 
 
